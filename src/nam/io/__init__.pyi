@@ -1,0 +1,1 @@
+from ._genotype_pcs import read_genotype_pcs as read_genotype_pcs

@@ -1,0 +1,192 @@
+"""Split a delimited text file or a workbook into rows of text, as people save them."""
+
+import csv
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+from zipfile import BadZipFile
+
+from .._utils import examples, warn
+from ._text import GUESSED_ENCODING, first_bytes, open_text
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_INVISIBLE = " \t\xa0\u200b\ufeff\x1a"
+_SEARCHED_ROWS = 100
+
+
+class Row(NamedTuple):
+    """The cells of one line, and its number in the file."""
+
+    line: int
+    cells: list[str]
+
+
+@dataclass
+class Table:
+    """Rows of equal length, and their header if one was recognised."""
+
+    path: Path
+    header: list[str] | None
+    rows: list[Row]
+    guessed_encoding: bool = False
+
+    def column(self, index: int) -> list[str]:
+        """The cells of one column."""
+        return [row.cells[index] for row in self.rows]
+
+    def error(self, row: Row, problem: str) -> ValueError:
+        """An error that points at a line."""
+        return ValueError(f"{self.path}, line {row.line}: {problem}")
+
+    def check_decoding(self, names: Iterable[str]) -> None:
+        """Warn if the spelling of `names` rests on a guess of the code page."""
+        if self.guessed_encoding and (doubtful := [name for name in names if not name.isascii()]):
+            warn(
+                f"{self.path} is not UTF-8 and was read as Windows-1252, which gives {examples(doubtful)}. "
+                "If that is wrong, pass its code page as `encoding`."
+            )
+
+
+def plain_number(cell: str) -> str | None:
+    """A number with ASCII digits and sign, keeping its decimal mark; None if `cell` is no number."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    return cell if _NUMBER.fullmatch(cell) else None
+
+
+def simple_name(name: str) -> str:
+    """A column name without case, spacing or punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def read_table(path: Path, count_names: Callable[[list[str]], int], encoding: str | None) -> Table:
+    """Read `path`. The header is the early row in which `count_names` recognises most column names."""
+    magic, guessed = first_bytes(path, 4), False
+    if magic == b"\xd0\xcf\x11\xe0":
+        msg = f"{path} is an old or password-protected Excel file. Save it as .xlsx or CSV."
+        raise ValueError(msg)
+    if magic == b"PK\x03\x04":
+        rows = _workbook_rows(path, count_names)
+    else:
+        with open_text(path, encoding) as file:
+            lines = [(number, line.rstrip("\n")) for number, line in enumerate(file, 1) if line.strip()]
+            guessed = encoding is None and file.encoding == GUESSED_ENCODING
+        lines = [(number, line) for number, line in lines if not line.startswith(("```", "##"))]
+        rows = _split(path, lines, _find_separator(path, lines[:_SEARCHED_ROWS], count_names))
+    score, position = _find_header(rows, count_names)
+    header = rows[position].cells if score else None
+    rows = [row for row in rows[position + 1 if score else 0 :] if row.cells != header]
+    rows = [row for row in rows if not re.match(r"#(\s|$)", row.cells[0])]
+    if not rows:
+        msg = f"{path} is empty: it has no rows of data."
+        raise ValueError(msg)
+    return _align(Table(path, header, rows, guessed))
+
+
+def _find_header(rows: list[Row], count_names: Callable[[list[str]], int]) -> tuple[int, int]:
+    # A title may mention column names too, but it is not as wide as the data.
+    widths = sorted(len(row.cells) for row in rows[:_SEARCHED_ROWS])
+    scores = [
+        (
+            count_names(row.cells) * (2 if abs(len(row.cells) - widths[len(widths) // 2]) <= 1 else 1),
+            -position,
+        )
+        for position, row in enumerate(rows[:_SEARCHED_ROWS])
+    ]
+    score, position = max(scores, default=(0, 0))
+    return score, -position
+
+
+def _split(path: Path, lines: list[tuple[int, str]], separator: str) -> list[Row]:
+    rows = []
+    for number, line in lines:
+        line = line.replace("\t", " ").strip() if separator == " " else line
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error as error:
+            msg = f"{path}, line {number}: this is not a row of a table ({error})."
+            raise ValueError(msg) from error
+        rows.append(Row(number, [cell.strip(_INVISIBLE) for cell in cells]))
+    return [row for row in rows if any(row.cells)]
+
+
+def _find_separator(path: Path, lines: list[tuple[int, str]], count_names: Callable[[list[str]], int]) -> str:
+    def merit(separator: str) -> tuple[bool, int]:
+        rows = [row for row in _split(path, lines, separator) if len(row.cells) > 1]
+        if separator == " ":
+            rows = [row for row in rows if not row.cells[0].endswith((",", ";"))]
+        with_numbers = sum(any(map(plain_number, row.cells[1:])) for row in rows)
+        return 2 * with_numbers >= len(lines), _find_header(rows, count_names)[0]
+
+    # Ties go to the earlier one. Commas come last, as they may be decimal marks.
+    return max("\t;| ,", key=merit)
+
+
+def _align(table: Table) -> Table:
+    widths = sorted(len(row.cells) for row in table.rows)
+    width = widths[len(widths) // 2]
+    if table.header is None:
+        # Lines above the data that hold few numbers are titles.
+        while len(table.rows) > 1 and _is_title(table.rows[0], table.rows[1:][-1]):
+            table.rows.pop(0)
+        width = max(width, len(table.rows[0].cells))
+    elif width == len(table.header) + 1 and any(row.cells[-1] for row in table.rows):
+        table.header = ["", *table.header]  # R's write.table gives the row names no heading
+    else:
+        width = max(index for index, name in enumerate(table.header) if name) + 1
+        spare = len(table.header) - width
+        table.header = table.header[:width]
+        for row in table.rows:
+            del row.cells[width : width + spare]
+    for row in table.rows:
+        if len(row.cells) < width or any(row.cells[width:]):
+            problem = f"{len(row.cells)} fields, where {width} are expected."
+            raise table.error(row, f"{problem} The file is truncated, or a field holds the separator.")
+        del row.cells[width:]
+    return table
+
+
+def _is_title(row: Row, last: Row) -> bool:
+    numbers, expected = (sum(plain_number(cell) is not None for cell in r.cells) for r in (row, last))
+    return numbers == 0 or (2 * numbers < expected and sum(map(bool, row.cells)) != len(last.cells))
+
+
+def _workbook_rows(path: Path, count_names: Callable[[list[str]], int]) -> list[Row]:
+    from openpyxl import load_workbook
+
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles, which are not read
+            book = load_workbook(file, data_only=True)
+    except (BadZipFile, KeyError, OSError) as error:
+        msg = f"{path} is truncated, or is a zip archive and not a workbook. Copy it again, or unpack it."
+        raise ValueError(msg) from error
+    sheets = {}
+    for sheet in book.worksheets:
+        rows = [
+            Row(number, list(map(_cell_text, cells))) for number, cells in enumerate(sheet.iter_rows(), 1)
+        ]
+        if sheet.sheet_state == "visible" and (rows := [row for row in rows if any(row.cells)]):
+            margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+            sheets[sheet.title] = [Row(row.line, row.cells[margin:]) for row in rows]
+    scores = {name: _find_header(rows, count_names)[0] for name, rows in sheets.items()}
+    best = [name for name, score in scores.items() if 2 * score >= max(scores.values())]
+    if len(best) > 1:
+        msg = (
+            f"{path} has several sheets that could be meant: {examples(best)}. Save one as a file of its own."
+        )
+        raise ValueError(msg)
+    return sheets[best[0]] if best else []
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, int | float) and not isinstance(value, bool) and float(value).is_integer():
+        # Excel stores the id 0101 as 101, with the format 0000.
+        digits = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
+        return str(int(value)).zfill(digits)
+    return "" if value is None else str(value).strip(_INVISIBLE)
