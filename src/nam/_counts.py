@@ -61,11 +61,12 @@ def iter_row_blocks(matrix: Any) -> Iterator[tuple[slice, sparse.csr_matrix]]:
         return
     if sparse.issparse(matrix):
         matrix = matrix.tocsr()
-    for rows in _split(matrix.shape[0], _n_stored(matrix) / BLOCK_VALUES):
+    for rows in _split(matrix.shape[0], count_stored(matrix) / BLOCK_VALUES):
         yield rows, as_csr(_csr_rows(matrix, rows) if sparse.issparse(matrix) else matrix[rows])
 
 
-def _n_stored(matrix: Any) -> int:
+def count_stored(matrix: Any) -> int:
+    """The number of stored values: every entry, unless the matrix is sparse."""
     if sparse.issparse(matrix):
         return matrix.nnz
     return matrix.group["data"].shape[0] if hasattr(matrix, "group") else matrix.shape[0] * matrix.shape[1]
@@ -87,7 +88,7 @@ def _csr_rows(matrix: Any, rows: slice) -> sparse.csr_matrix:
 
 def _iter_csc(matrix: Any) -> Iterator[tuple[slice, sparse.csr_matrix]]:
     # Any range of rows costs a scan of the whole matrix, so take a few wide bands.
-    n_blocks = _n_stored(matrix) / BLOCK_VALUES
+    n_blocks = count_stored(matrix) / BLOCK_VALUES
     for band in _split(matrix.shape[0], min(n_blocks, 8)):
         if sparse.issparse(matrix):
             part = matrix[band]
@@ -112,7 +113,7 @@ def is_logged(adata: AnnData, layer: str | None) -> bool:
     """Whether the values are on a log scale already, judged from the first block that has any.
 
     The values decide, since `uns["log1p"]` outlives a reset of `X` and is lost in conversions. They are
-    logged if some are negative (scaled data), or if most are fractional and none is too large for a logarithm.
+    logged if some are negative (scaled data), or if most are fractional and none is too large for a log.
     """
     for _, block in iter_row_blocks(get_matrix(adata, layer)):
         values = block.data[np.isfinite(block.data) & (block.data != 0)].astype(np.float32)
@@ -143,3 +144,14 @@ def log_normalize(
     values = np.repeat(factors.astype(np.float32), np.diff(block.indptr))
     np.multiply(values, block.data, out=values, casting="same_kind")
     return sparse.csr_matrix((np.log1p(values, out=values), block.indices, block.indptr), shape=block.shape)
+
+
+def check_values(block: sparse.csr_matrix, *, logged: bool) -> None:
+    """Raise if `block` has values that are not finite or, among counts, negative."""
+    lowest, highest = block.data.min(initial=0), block.data.max(initial=0)
+    if not np.isfinite([lowest, highest]).all():
+        msg = "The expression matrix has NaN or infinite values. Remove them, or use the raw counts."
+        raise ValueError(msg)
+    if lowest < 0 and not logged:
+        msg = "The expression matrix has negative values, which are no counts. Name the counts' `layer`."
+        raise ValueError(msg)

@@ -1,0 +1,117 @@
+"""VCF and BCF."""
+
+import os
+import tempfile
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils import import_extra
+from ._source import VARIANT_COLUMNS, Source, donor_index
+from ._text import existing_file, first_bytes
+
+# The empty block that ends every complete BGZF file (SAM specification, section 4.1.2).
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+
+
+class _Spool:
+    """Decoded genotypes in a temporary file, since a VCF can only be read from its start."""
+
+    def __init__(self, n_donors: int) -> None:
+        handle, name = tempfile.mkstemp(prefix="nam-genotypes-")
+        os.close(handle)
+        self.path, self.n_donors = Path(name), n_donors
+        # Pickled copies on workers have no finalizer, so only the original removes the file.
+        weakref.finalize(self, self.path.unlink, missing_ok=True)
+
+    def __deepcopy__(self, memo: object) -> "_Spool":
+        return self
+
+    def __call__(self, start: int, stop: int) -> np.ndarray:
+        count, offset = (stop - start) * self.n_donors, 4 * start * self.n_donors
+        return np.fromfile(self.path, np.float32, count=count, offset=offset).reshape(-1, self.n_donors)
+
+
+def open_vcf(path: Path, *, dosages: bool) -> Source:
+    """Decode the whole file once."""
+    cyvcf2 = import_extra("cyvcf2", extra="vcf", purpose="Reading VCF and BCF files")
+    _check_end(existing_file(path))
+    try:
+        reader = cyvcf2.VCF(str(path.absolute()))
+    except Exception as error:  # cyvcf2 raises plain Exception
+        msg = (
+            f"{path} has no valid VCF header: it is truncated, names a sample twice, "
+            f"or is not a VCF or BCF file in UTF-8 without a byte-order mark ({error})."
+        )
+        raise ValueError(msg) from error
+    try:
+        if not reader.samples:
+            msg = f"{path} lists sites but no donors. Use the file that holds the genotypes."
+            raise ValueError(msg)
+        donors = pd.DataFrame(index=donor_index(reader.samples, path))
+        spool, rows = _Spool(len(donors)), []
+        with spool.path.open("wb") as file:
+            for record in _records(reader, path):
+                rows.append(
+                    (record.CHROM, record.POS, record.ID or ".", record.REF, ",".join(record.ALT) or ".")
+                )
+                file.write(_decode(record, dosages, path).astype(np.float32).tobytes())
+    finally:
+        reader.close()
+    if not rows:
+        msg = f"{path} is empty: it has a header but no variants."
+        raise ValueError(msg)
+    return Source(path, donors, pd.DataFrame(rows, columns=VARIANT_COLUMNS), spool)
+
+
+def _check_end(path: Path) -> None:
+    # htslib only warns about these, and returns the records before the cut.
+    start = first_bytes(path, 14)
+    is_bgzf = start[:4] == _BGZF_END[:4] and start[12:] == b"BC"
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
+        if is_bgzf and file.read() != _BGZF_END:
+            msg = f"{path} is truncated: the end-of-file marker of bgzip is missing. Copy it again."
+            raise ValueError(msg)
+
+
+def _records(reader: Any, path: Path) -> Iterator[Any]:
+    place = "its header"
+    try:
+        for record in reader:
+            place = f"{record.CHROM}:{record.POS}"
+            yield record
+    except Exception as error:
+        msg = f"{path} is truncated or damaged: the record after {place} cannot be read. Copy it again."
+        raise ValueError(msg) from error
+
+
+def _decode(record: Any, dosages: bool, path: Path) -> np.ndarray:
+    fields = record.FORMAT
+    calls: Any = np.nan
+    ploidy: Any = 2
+    if "GT" in fields:
+        # The last column is the phase; -1 is a missing allele and -2 pads a lower ploidy.
+        alleles = record.genotype.array()[:, :-1].T.copy()
+        ploidy = np.maximum((alleles != -2).sum(axis=0), 1)
+        missing = (alleles == -1).any(axis=0) | (alleles[0] == -2)
+        calls = np.where(missing, np.nan, 2 * (alleles > 0).sum(axis=0) / ploidy)
+    if dosages and "DS" in fields:
+        dosage = record.format("DS")
+        if dosage.dtype.kind == "i":
+            dosage = np.where(dosage < 0, np.nan, dosage)
+        total = np.nansum(dosage, axis=1)
+        # Some programs write haploid dosages on the diploid scale already.
+        scale = np.where((ploidy == 1) & np.any((ploidy == 1) & (total > 1.01)), 1, 2 / ploidy)
+        return np.where(np.isnan(dosage[:, 0]), calls, np.clip(total * scale, 0, 2))
+    if "GT" not in fields:
+        msg = (
+            f"{path}: record {record.CHROM}:{record.POS} has no {'GT or DS' if dosages else 'GT'} field. "
+            "The file is truncated there, or holds only other fields; plink2 --vcf can convert those."
+        )
+        raise ValueError(msg)
+    return np.asarray(calls)

@@ -1,0 +1,5 @@
+"""Preprocessing: quality control and PCA of counts and genotypes."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,10 @@
+from ._filter_cells import filter_cells_by_counts as filter_cells_by_counts
+from ._filter_cells import filter_cells_by_score as filter_cells_by_score
+from ._filter_donors import filter_donors as filter_donors
+from ._filter_genes import filter_genes_by_mean as filter_genes_by_mean
+from ._filter_genes import filter_genes_by_rate as filter_genes_by_rate
+from ._filter_genes_by_snps import filter_genes_by_snps as filter_genes_by_snps
+from ._filter_snps import filter_snps as filter_snps
+from ._genotype_pca import genotype_pca as genotype_pca
+from ._pca import pca as pca
+from ._recipe import recipe as recipe
