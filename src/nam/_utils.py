@@ -10,6 +10,8 @@ from pathlib import Path
 from sys import _getframe
 from types import FrameType, ModuleType
 
+import numpy as np
+
 logger = logging.getLogger("nam")
 
 
@@ -57,6 +59,15 @@ def check_positive(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < float("inf"):
         msg = f"`{name}` must be a positive number, not {value!r}."
         raise ValueError(msg)
+
+
+def make_rng(rng: int | np.random.Generator | None) -> np.random.Generator:
+    """A generator, or an error that names the argument."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        msg = f"`rng` must be a non-negative whole number, a NumPy Generator or None, not {rng!r}."
+        raise ValueError(msg) from error
 
 
 def is_dask(array: object) -> bool:

@@ -1,0 +1,5 @@
+"""Simulated cohorts with known clusters."""
+
+from ._simulate import simulate
+
+__all__ = ["simulate"]

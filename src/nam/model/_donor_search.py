@@ -1,0 +1,133 @@
+"""The search for GCs at a fixed table of counts."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from scipy import sparse
+
+from ._batch import pair_entropies
+from ._climb import climb, settle
+from ._donors import DonorLevel, Donors
+from ._normal_wishart import NormalWishart
+from ._overdispersion import effective_counts
+from ._proposals import batches, bisect, disjoint, first_cuts, kmeans, merging, pad_groups, ranked_merges
+from ._weights import Dirichlet
+
+_COMPOSITION_AXES = 8
+_SINGLE_TRIES = 3
+_PATIENCE = 10
+_MAX_ROUNDS = 50
+
+
+@dataclass(frozen=True)
+class _DonorFamily:
+    """Genotypes and effective counts as one conjugate family: a stand-in that ranks moves."""
+
+    genotypes: NormalWishart
+    composition: Dirichlet
+
+    def coefficients(self, moments: np.ndarray) -> np.ndarray:
+        genotypes, counts = np.split(moments, [-self.composition.n_components], axis=-1)
+        return np.concatenate(
+            [self.genotypes.coefficients(genotypes), self.composition.coefficients(counts)], -1
+        )
+
+    def evidence(self, moments: np.ndarray) -> np.ndarray:
+        genotypes, counts = np.split(moments, [-self.composition.n_components], axis=-1)
+        return self.genotypes.evidence(genotypes) + self.composition.evidence(counts)
+
+
+class DonorSearch:
+    """Merges, deletes, splits and reorders GCs, keeping each move that raises the exact bound."""
+
+    def __init__(self, level: DonorLevel, counts: np.ndarray, rng: np.random.Generator) -> None:
+        self.level, self.counts, self.rng = level, counts, rng
+        self.tolerance = max(2e-4 * len(counts), 0.01)
+        self.family = _DonorFamily(level.genotype_prior, Dirichlet(counts.shape[1], 1.0))
+        genotypes = level.features[:, 1 : 1 + len(level.genotype_prior.mean)]
+        self.views = [view for view in (genotypes, _composition_axes(counts)) if view.any()]
+
+    def restart(self, donors: Donors) -> Donors:
+        """The best of improving `donors`, and of too many GCs by genotypes, by compositions and by both."""
+        n_donors = len(self.counts)
+        n_gcs = min(self.level.gc_prior.n_components, math.ceil(math.sqrt(n_donors)), 16)
+        views = [view / np.linalg.norm(view) for view in self.views]
+        starts = [donors]
+        for view in [*views, np.hstack(views)] if len(views) > 1 else views:
+            labels = kmeans(view, n_gcs, self.rng)
+            starts.append(self.level.start(self.counts, np.eye(labels.max() + 1)[labels], donors.kappa))
+        return max(map(self.improve, starts), key=lambda found: found.elbo)
+
+    def improve(self, donors: Donors) -> Donors:
+        """Climb from `donors`."""
+        return climb(
+            self._polish(self.level.rounds(self.counts, donors), donors),
+            [self._merges, self._deletes, self._splits],
+            self._polish,
+            margin=self.tolerance,
+            patience=_PATIENCE,
+            max_moves=200,
+        )
+
+    def _polish(self, rounds: Iterator[Donors], donors: Donors) -> Donors:
+        donors, _ = settle(chain([donors], rounds), self.tolerance, _MAX_ROUNDS)
+        sizes = donors.rho.sum(0)
+        occupied = sizes > 1e-3
+        if occupied.all() and (np.diff(sizes) <= 0).all():
+            return donors
+        tidy, _ = settle(self._try(donors, donors.rho[:, occupied]), self.tolerance, _MAX_ROUNDS)
+        return tidy if tidy.elbo > donors.elbo - 1e-9 * abs(donors.elbo) else donors
+
+    def _try(self, donors: Donors, rho: np.ndarray) -> Iterator[Donors]:
+        return self.level.rounds(self.counts, self.level.regroup(self.counts, donors, rho))
+
+    def _features(self, donors: Donors) -> np.ndarray:
+        return np.hstack([self.level.features, effective_counts(self.counts, donors.kappa)])
+
+    def _merges(self, donors: Donors) -> Iterator[Iterator[Donors]]:
+        rho, n_gcs = donors.rho, donors.rho.shape[1]
+        shares = sparse.csr_array(rho, dtype=np.float32)
+        lost = pair_entropies(shares.data, shares.indices, shares.indptr, n_gcs)
+        ranked = ranked_merges(self.family, rho.T @ self._features(donors), lost)
+        for pairs in chain(batches(disjoint(ranked), n_gcs), ([pair] for _, pair in ranked[:_SINGLE_TRIES])):
+            yield self._try(donors, rho @ merging(n_gcs, pairs))
+
+    def _deletes(self, donors: Donors) -> Iterator[Iterator[Donors]]:
+        if donors.rho.shape[1] > 2:
+            for gc in np.argsort(donors.rho.sum(0))[:_SINGLE_TRIES]:
+                # Its donors sit out one round, and then choose among the other GCs.
+                yield self._try(donors, np.delete(donors.rho, gc, axis=1))
+
+    def _splits(self, donors: Donors) -> Iterator[Iterator[Donors]]:
+        rho, n_gcs = donors.rho, donors.rho.shape[1]
+        room = self.level.gc_prior.n_components - n_gcs
+        if room == 0 or not self.views:
+            return
+        labels = rho.argmax(1)
+        order = np.argsort(labels, kind="stable")
+        features, *views = (
+            pad_groups(rows[order], labels[order], n_gcs) for rows in (self._features(donors), *self.views)
+        )
+        cuts = np.concatenate([first_cuts(view, features[..., 0], self.rng) for view in views], axis=1)
+        gains, _, shares = bisect(self.family, features, cuts, np.ones(n_gcs))
+        ranked = [(gains[gc].max(), gc) for gc in np.argsort(-gains.max(1)) if np.isfinite(gains[gc].max())]
+        for gcs in chain(batches(ranked, room), ([gc] for _, gc in ranked[:_SINGLE_TRIES])):
+            split = np.hstack([rho, np.zeros((len(rho), len(gcs)))])
+            for new, gc in enumerate(gcs, start=n_gcs):
+                members = labels == gc
+                split[:, new] = rho[:, gc] * shares[gc, gains[gc].argmax(), : members.sum()].mean()
+                split[members, new] = rho[members, gc] * shares[gc, gains[gc].argmax(), : members.sum()]
+                split[:, gc] -= split[:, new]
+            yield self._try(donors, split)
+
+
+def _composition_axes(counts: np.ndarray) -> np.ndarray:
+    """The leading principal components of the donors' root proportions, whose noise is about isotropic."""
+    roots = np.sqrt(counts / counts.sum(1, keepdims=True))
+    roots -= roots.mean(0)
+    variances, axes = np.linalg.eigh(roots.T @ roots)
+    axes = axes[:, variances > 1e-12][:, -_COMPOSITION_AXES:]
+    return roots @ (axes * np.sign(axes[np.abs(axes).argmax(0), np.arange(axes.shape[1])]))

@@ -1,0 +1,102 @@
+"""The donor level of a CAVI round. Given the donors x atoms table of counts, it never touches a cell."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _overdispersion as overdispersion
+from ._normal_wishart import Gaussians, NormalWishart
+from ._weights import Dirichlet, Sticks, Weights
+
+_NEGLIGIBLE_LOG_ODDS = -25
+_FIRST_KAPPA = 30.0
+# Table counts approach their fixed point slowly, and cost a fraction of the E step.
+_TABLE_UPDATES = 3
+
+
+@dataclass(frozen=True)
+class Donors:
+    """The variational factors of the donor level, and their share of the bound."""
+
+    rho: np.ndarray
+    genotypes: Gaussians
+    pi: Weights
+    omega: Weights
+    tables: np.ndarray
+    kappa: float
+    elbo: float
+
+    def cell_log_weights(self, counts: np.ndarray) -> np.ndarray:
+        """Donors x atoms: the prior log weights for the next pass over cells."""
+        return overdispersion.cell_log_weights(counts, self.rho, self.omega.expected_log, self.kappa)
+
+
+@dataclass(frozen=True)
+class DonorLevel:
+    """The donors' features and the priors above the atoms. NAM, CAM and fiSAN differ only here."""
+
+    features: np.ndarray
+    genotype_prior: NormalWishart
+    gc_prior: Sticks
+    atom_prior: Sticks | Dirichlet
+    overdispersed: bool
+
+    def update(self, counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray, kappa: float) -> Donors:
+        """One round: every global factor given `rho`, and then `rho`."""
+        for _ in range(_TABLE_UPDATES if self.overdispersed else 1):
+            tables = overdispersion.table_counts(counts, rho, log_omega, kappa)
+            omega = self.atom_prior.posterior(tables)
+            log_omega = omega.expected_log
+        kappa = overdispersion.improve_kappa(counts, rho, log_omega, kappa)
+        pi = self.gc_prior.posterior(rho.sum(0, keepdims=True))
+        moments = rho.T @ self.features
+        genotypes = self.genotype_prior.posterior(moments)
+        coefficients = genotypes.coefficients()
+        genotype_divergence = np.vdot(moments, coefficients) - self.genotype_prior.evidence(moments).sum()
+
+        scores = (
+            pi.expected_log + self.features @ coefficients.T + overdispersion.scores(counts, log_omega, kappa)
+        )
+        rho, log_normalisers = softmax(scores)
+        elbo = log_normalisers.sum() - genotype_divergence - pi.divergence - omega.divergence
+        return Donors(rho, genotypes, pi, omega, tables, kappa, float(elbo))
+
+    def start(self, counts: np.ndarray, rho: np.ndarray, kappa: float | None = None) -> Donors:
+        """A first round, from memberships alone."""
+        if kappa is None:
+            kappa = _FIRST_KAPPA if self.overdispersed else math.inf
+        return self.update(counts, rho, _log_mean_shares(counts, rho, kappa), kappa)
+
+    def regroup(self, counts: np.ndarray, donors: Donors, rho: np.ndarray) -> Donors:
+        """A round from new memberships. Each GC's weights start from those of the GC that it came from."""
+        rho = rho[:, np.argsort(-rho.sum(0), kind="stable")]
+        parents = (donors.rho.T @ rho).argmax(0)
+        correction = donors.omega.expected_log - _log_mean_shares(counts, donors.rho, donors.kappa)
+        log_omega = _log_mean_shares(counts, rho, donors.kappa) + correction[parents]
+        return self.update(counts, np.ascontiguousarray(rho), log_omega, donors.kappa)
+
+    def advance(self, counts: np.ndarray, donors: Donors) -> Donors:
+        """The round after `donors`."""
+        return self.update(counts, donors.rho, donors.omega.expected_log, donors.kappa)
+
+    def rounds(self, counts: np.ndarray, donors: Donors) -> Iterator[Donors]:
+        """`donors` and the rounds after it, without end."""
+        while True:
+            yield donors
+            donors = self.advance(counts, donors)
+
+
+def softmax(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Row-wise probabilities and log normalisers. Negligible ones are zero, so that updates can skip them."""
+    top = scores.max(1, keepdims=True)
+    gaps = np.subtract(scores, top, order="C")
+    odds = np.exp(np.maximum(gaps, _NEGLIGIBLE_LOG_ODDS)) * (gaps > _NEGLIGIBLE_LOG_ODDS)
+    totals = odds.sum(1, keepdims=True)
+    return odds / totals, (top + np.log(totals))[:, 0]
+
+
+def _log_mean_shares(counts: np.ndarray, rho: np.ndarray, kappa: float) -> np.ndarray:
+    totals = rho.T @ overdispersion.effective_counts(counts, kappa) + 0.5
+    return np.log(totals / totals.sum(1, keepdims=True))

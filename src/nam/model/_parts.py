@@ -1,0 +1,65 @@
+"""NAM, CAM and fiSAN as one engine with different parts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nam._utils import check_choice, check_count
+
+from ._donors import DonorLevel
+from ._normal_wishart import NormalWishart, features
+from ._prior import Prior
+from ._scaling import Scaling
+from ._weights import Dirichlet, Sticks
+
+MODELS = ("nam", "cam", "fisan")
+MAX_COMPONENTS = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Specification:
+    """The options that define the model, and so its bound."""
+
+    model: str
+    standardize: bool
+    max_gc: int
+    max_oc: int
+    overdispersion: bool
+    prior: Prior
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, MODELS)
+        for name in ("max_gc", "max_oc"):
+            check_count(name, getattr(self, name))
+            if getattr(self, name) > MAX_COMPONENTS:
+                msg = f"`{name}` can be at most {MAX_COMPONENTS}, not {getattr(self, name)}."
+                raise ValueError(msg)
+        for name in ("standardize", "overdispersion"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                msg = f"`{name}` must be True or False, not {getattr(self, name)!r}."
+                raise ValueError(msg)
+        if not isinstance(self.prior, Prior):
+            msg = f"`prior` must be a `nam.model.Prior`, not {self.prior!r}."
+            raise TypeError(msg)
+
+    def atom_prior(self, scaling: Scaling) -> NormalWishart:
+        """The prior of the atoms, for cells under `scaling`."""
+        return self._normal_wishart(scaling, self.prior.cell_scale)
+
+    def donor_level(self, genotypes: np.ndarray, scaling: Scaling) -> DonorLevel:
+        """The donor level, for `genotypes` that `scaling` has been applied to."""
+        prior = self.prior
+        return DonorLevel(
+            features(genotypes),
+            self._normal_wishart(scaling, prior.donor_scale),
+            Sticks(1, self.max_gc, prior.alpha_shape, prior.alpha_rate),
+            Dirichlet(self.max_oc, prior.dirichlet_weight)
+            if self.model == "fisan"
+            else Sticks(self.max_gc, self.max_oc, prior.beta_shape, prior.beta_rate),
+            self.overdispersion,
+        )
+
+    def _normal_wishart(self, scaling: Scaling, scale: float) -> NormalWishart:
+        # Data are always centred, for accuracy. Unless they are standardised, the prior moves with them.
+        mean = np.zeros_like(scaling.centre) if self.standardize else -scaling.centre
+        return NormalWishart(mean, self.prior.mean_precision, len(mean) + self.prior.extra_dof, scale)

@@ -1,0 +1,42 @@
+"""The hyperparameters."""
+
+from dataclasses import dataclass, fields
+
+from nam._utils import check_positive
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    """Hyperparameters of the model. The defaults are the paper's.
+
+    Both levels have a normal-Wishart prior with mean zero, in the units of the standardised data.
+
+    Parameters
+    ----------
+    mean_precision
+        The weight, in observations, of the prior mean.
+    extra_dof
+        The Wishart's degrees of freedom less the number of dimensions.
+    cell_scale, donor_scale
+        The Wishart's scale matrix is this times the identity. A larger scale expects tighter clusters.
+    alpha_shape, alpha_rate
+        The gamma prior of the concentration of the GC weights.
+    beta_shape, beta_rate
+        The gamma prior of the concentration of the atom weights.
+    dirichlet_weight
+        The parameter of fiSAN's symmetric Dirichlet prior on the atom weights.
+    """
+
+    mean_precision: float = 0.01
+    extra_dof: float = 5.0
+    cell_scale: float = 1.0
+    donor_scale: float = 1.0
+    alpha_shape: float = 0.1
+    alpha_rate: float = 0.1
+    beta_shape: float = 0.1
+    beta_rate: float = 0.1
+    dirichlet_weight: float = 0.05
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            check_positive(field.name, getattr(self, field.name))

@@ -1,0 +1,121 @@
+"""Cheap guesses at which components to merge or split, for either level. The exact bound has the last word."""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol, TypeVar
+
+import numpy as np
+from scipy.cluster.vq import vq
+from scipy.special import betaln, entr, expit
+from sklearn.cluster import kmeans_plusplus
+
+T = TypeVar("T")
+
+_BISECTION_ROUNDS = 8
+
+
+class Family(Protocol):
+    """A conjugate family whose statistics are sums of features, the first of which is 1."""
+
+    def coefficients(self, moments: np.ndarray, /) -> np.ndarray:
+        """Expected natural parameters."""
+
+    def evidence(self, moments: np.ndarray, /) -> np.ndarray:
+        """Log marginal likelihoods."""
+
+
+def ranked_merges(
+    family: Family, moments: np.ndarray, lost_entropy: np.ndarray
+) -> list[tuple[float, tuple[int, int]]]:
+    """Pairs of components with the estimated gain of merging them, best first."""
+    first, second = np.triu_indices(len(moments), 1)
+    own, sizes = family.evidence(moments), moments[:, 0]
+    gains = family.evidence(moments[first] + moments[second]) - own[first] - own[second]
+    gains -= betaln(1 + sizes[first], 1 + sizes[second]) + lost_entropy[first, second]
+    return [(gains[pair], (first[pair], second[pair])) for pair in np.argsort(-gains, kind="stable")]
+
+
+def disjoint(ranked: Sequence[tuple[float, tuple[int, int]]]) -> list[tuple[float, tuple[int, int]]]:
+    """The best pairs that share no component."""
+    used: set[int] = set()
+    kept = []
+    for gain, pair in ranked:
+        if used.isdisjoint(pair):
+            used.update(pair)
+            kept.append((gain, pair))
+    return kept
+
+
+def batches(ranked: Sequence[tuple[float, T]], most: int) -> Iterator[list[T]]:
+    """All promising moves at once, then the better half of those, and so on down to two."""
+    size = min(sum(gain > 0 for gain, _ in ranked), most)
+    while size > 1:
+        yield [move for _, move in ranked[:size]]
+        size //= 2
+
+
+def merging(n_components: int, pairs: Sequence[tuple[int, int]]) -> np.ndarray:
+    """The old x new matrix that adds up each pair."""
+    matrix = np.eye(n_components)
+    for kept, gone in pairs:
+        matrix[gone, kept] = 1
+    return np.delete(matrix, [gone for _, gone in pairs], axis=1)
+
+
+def pad_groups(rows: np.ndarray, groups: np.ndarray, n_groups: int) -> np.ndarray:
+    """Groups x members x columns, zero where a group has run out. `groups` is sorted."""
+    ranks = np.arange(len(groups)) - np.searchsorted(groups, groups)
+    padded = np.zeros((n_groups, ranks.max(initial=0) + 1, rows.shape[1]), rows.dtype)
+    padded[groups, ranks] = rows
+    return padded
+
+
+def first_cuts(points: np.ndarray, present: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Groups x ways x members: halves along the main axis and at random, a halo, and an outlying clump."""
+    groups, (n_groups, _, n_dims) = np.arange(len(points)), points.shape
+    sizes = np.maximum(present.sum(1), 1)[:, None, None]
+    centred = (points - points.sum(1, keepdims=True) / sizes) * present[..., None]
+    variances, axes = np.linalg.eigh(centred.transpose(0, 2, 1) @ centred / sizes)
+    white = centred @ (axes / np.sqrt(np.abs(variances) + 1e-9 * variances[:, -1:] + 1e-12)[:, None, :])
+    radii = np.einsum("gmd,gmd->gm", white, white)
+    seeds = white[groups, (radii * rng.exponential(size=radii.shape) ** -0.5).argmax(1)]
+    to_seed = radii + (seeds**2).sum(1, keepdims=True) - 2 * (white @ seeds[..., None])[..., 0]
+    at_random = (white @ rng.normal(size=(n_groups, n_dims, 1)))[..., 0]
+    cuts = [white[..., -1] > 0, at_random > 0, radii > 1.2 * n_dims, to_seed < 0.75 * radii]
+    return np.stack(cuts, axis=1) * present[:, None, :]
+
+
+def bisect(
+    family: Family, features: np.ndarray, cuts: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fit two components to each group from each first cut, with each member standing for `weights` others.
+
+    Returns, by group and cut, the estimated gain, the moments of both halves, and the members' shares in the first.
+    """
+    present = features[:, None, :, 0]
+    shares = cuts.astype(features.dtype)
+    for _ in range(_BISECTION_ROUNDS):
+        halves = _halves(shares, features)
+        coefficients = family.coefficients(halves)
+        coefficients[..., 0] += np.log(halves[..., 0] + 0.5)
+        shares = expit((coefficients[:, :, 0] - coefficients[:, :, 1]) @ features.transpose(0, 2, 1))
+    weights = weights[:, None]
+    halves = _halves(shares, features) * weights[..., None, None]
+    gains = family.evidence(halves).sum(-1) - family.evidence(halves.sum(-2))
+    gains += betaln(1 + halves[..., 0, 0], 1 + halves[..., 1, 0])
+    gains += weights * ((entr(shares) + entr(1 - shares)) * present).sum(-1)
+    # A sample flatters a split by about half a nat a parameter, which the weights would multiply.
+    gains -= 0.5 * features.shape[-1] * np.maximum(weights - 1, 0)
+    return np.where(halves[..., 0].min(-1) > 0.5, gains, -np.inf), halves, shares
+
+
+def _halves(shares: np.ndarray, features: np.ndarray) -> np.ndarray:
+    return np.stack([shares @ features, (1 - shares) @ features], axis=-2)
+
+
+def kmeans(points: np.ndarray, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
+    """Rough k-means labels, numbered from the largest cluster, with none empty."""
+    centres, _ = kmeans_plusplus(points, n_clusters, random_state=int(rng.integers(2**31)), n_local_trials=2)
+    for _ in range(3):
+        _, labels, sizes = np.unique(vq(points, centres)[0], return_inverse=True, return_counts=True)
+        centres = np.stack([np.bincount(labels, column) for column in points.T], axis=1) / sizes[:, None]
+    return np.argsort(np.argsort(-sizes, kind="stable"))[labels]

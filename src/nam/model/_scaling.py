@@ -1,0 +1,72 @@
+"""From the user's units to the model's."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+# A value this many times the 1%-99% range beyond that range would flatten all others if it set the scale.
+_FENCE = 10
+_MIN_ROWS_FOR_FENCES = 20
+# Values are clipped at this many standard deviations, where their squares still add up accurately.
+_REACH = 1e4
+
+
+class Scaling(NamedTuple):
+    """The columns that vary, and their centre, scale and greatest distance from the centre."""
+
+    columns: np.ndarray
+    centre: np.ndarray
+    scale: np.ndarray
+    reach: np.ndarray
+
+    def apply(self, rows: np.ndarray) -> np.ndarray:
+        """Rows in the model's units."""
+        return np.clip(rows[:, self.columns] - self.centre, -self.reach, self.reach) / self.scale
+
+    @classmethod
+    def identity(cls, n_dims: int) -> "Scaling":
+        """The scaling that changes nothing."""
+        return cls(np.arange(n_dims), np.zeros(n_dims), np.ones(n_dims), np.full(n_dims, np.inf))
+
+
+class Spread(NamedTuple):
+    """Count, mean and summed squared deviation of each column's ordinary values, and its extremes."""
+
+    size: np.ndarray
+    mean: np.ndarray
+    squares: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+
+
+def fences(rows: np.ndarray) -> np.ndarray:
+    """The lower and upper limit of each column's ordinary values, judged from a sample of rows."""
+    if len(rows) < _MIN_ROWS_FOR_FENCES:
+        return np.full((2, rows.shape[1]), np.inf) * [[-1], [1]]
+    low, high = (
+        np.quantile(rows, 0.01, axis=0, method="higher"),
+        np.quantile(rows, 0.99, axis=0, method="lower"),
+    )
+    margin = np.where(high > low, _FENCE * (high - low), np.inf)
+    return np.stack([low - margin, high + margin])
+
+
+def spread(columns: np.ndarray, limits: np.ndarray) -> Spread:
+    """Summarise an array of dimensions x points."""
+    ordinary = (columns >= limits[0, :, None]) & (columns <= limits[1, :, None])
+    count = ordinary.sum(1)
+    mean = columns.sum(1, where=ordinary) / np.maximum(count, 1)
+    squares = np.square(columns - mean[:, None]).sum(1, where=ordinary)
+    return Spread(count, mean, squares, columns.min(1), columns.max(1))
+
+
+def learn_scaling(parts: Sequence[Spread], *, standardize: bool) -> Scaling:
+    """Centre, and scale if asked to. Constant columns go: their zero variance would reward large clusters."""
+    counts, means, squares, _, _ = map(np.stack, zip(*parts, strict=True))
+    count = counts.sum(0)
+    centre = (counts * means).sum(0) / count
+    deviation = np.sqrt((squares + counts * (means - centre) ** 2).sum(0) / np.maximum(count - 1, 1))
+    columns = np.flatnonzero(deviation > 1e-13 * np.abs(centre))
+    scale = deviation if standardize else np.ones_like(deviation)
+    return Scaling(columns, centre[columns], scale[columns], _REACH * deviation[columns])

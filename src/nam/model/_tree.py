@@ -1,0 +1,44 @@
+"""The atom tree: which atoms overlap enough to be one cluster of cells."""
+
+import numpy as np
+
+_THRESHOLD = 0.45
+
+
+def build_tree(overlap: np.ndarray) -> np.ndarray:
+    """Join the pair with the highest affinity until one group is left.
+
+    Returns a row (first, second, affinity) for each join. As in SciPy, join i makes group `n_atoms + i`.
+    """
+    n_atoms = len(overlap)
+    shared, names = overlap.copy(), list(range(n_atoms))
+    tree = np.empty((n_atoms - 1, 3))
+    for join in range(n_atoms - 1):
+        affinities = _affinities(shared)
+        np.fill_diagonal(affinities, -1)
+        first, second = sorted(divmod(int(affinities.argmax()), len(shared)))
+        tree[join] = names[first], names[second], affinities[first, second]
+        shared[first] += shared[second]
+        shared[:, first] += shared[:, second]
+        shared = np.delete(np.delete(shared, second, axis=0), second, axis=1)
+        names[first] = n_atoms + join
+        del names[second]
+    tree[:, 2] = np.minimum.accumulate(tree[:, 2])
+    return tree
+
+
+def _affinities(shared: np.ndarray) -> np.ndarray:
+    sizes = shared.sum(1) + 1e-12
+    return shared * sizes.sum() / np.outer(sizes, sizes)
+
+
+def cut_tree(tree: np.ndarray, *, resolution: float | None = None, n_groups: int | None = None) -> np.ndarray:
+    """Each atom's group, at a resolution or for a number of groups. With neither, nothing is joined."""
+    n_atoms = len(tree) + 1
+    n_joins = 0 if n_groups is None else n_atoms - n_groups
+    if resolution is not None:
+        n_joins = int((tree[:, 2] >= _THRESHOLD * resolution).sum())
+    groups = np.arange(n_atoms)
+    for join, pair in enumerate(tree[:n_joins, :2]):
+        groups[np.isin(groups, pair)] = n_atoms + join
+    return np.unique(groups, return_inverse=True)[1]
