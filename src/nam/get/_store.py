@@ -5,6 +5,9 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
+from nam._donor_ids import donor_labels, obs_column
+from nam._utils import is_dask
+
 FORMAT_VERSION = 1
 
 
@@ -14,6 +17,8 @@ def stored_fit(adata: AnnData, key: str) -> dict[str, Any]:
     if not hasattr(fit, "keys") or "format_version" not in fit:
         msg = f"`adata.uns[{key!r}]` holds no fit. Run `nam.tl.fit` first, or pass the `key` it was given."
         raise KeyError(msg)
+    if is_dask(fit.get("tree")):
+        fit = adata.uns[key] = _in_memory(fit)
     if fit["format_version"] > FORMAT_VERSION:
         msg = (
             f"This fit is stored in format {fit['format_version']}, and this release reads up to "
@@ -37,8 +42,18 @@ def cell_labels(adata: AnnData, key: str) -> pd.DataFrame:
     donor_key = stored_fit(adata, key)["params"]["donor_key"]
     columns = {"donor": donor_key, "gc": f"{key}_gc", "oc": f"{key}_oc"}
     if missing := [column for column in columns.values() if column not in adata.obs.columns]:
-        msg = f"`adata.obs` has lost the columns {missing} of this fit. Restore them or run `nam.tl.fit` again."
+        msg = (
+            f"`adata.obs` has lost the columns {missing} of this fit. Restore them or run `nam.tl.fit` again."
+        )
         raise KeyError(msg)
-    labels = pd.DataFrame({name: adata.obs[column] for name, column in columns.items()}).astype("category")
-    labels["donor"] = labels["donor"].cat.remove_unused_categories().cat.rename_categories(str)
-    return labels
+    labels = {name: obs_column(adata, column).astype("category") for name, column in columns.items()}
+    return pd.DataFrame({**labels, "donor": donor_labels(adata, donor_key)}, index=adata.obs_names)
+
+
+def _in_memory(stored: Any) -> Any:
+    """A record that `anndata.experimental.read_lazy` left on disk."""
+    if isinstance(stored, dict):
+        return {name: _in_memory(value) for name, value in stored.items()}
+    if is_dask(stored):
+        return stored.compute()
+    return stored.to_memory() if hasattr(stored, "to_memory") else stored

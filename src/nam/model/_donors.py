@@ -10,7 +10,7 @@ from . import _overdispersion as overdispersion
 from ._normal_wishart import Gaussians, NormalWishart
 from ._weights import Dirichlet, Sticks, Weights
 
-_NEGLIGIBLE_LOG_ODDS = -25
+_NEGLIGIBLE_LOG_ODDS = -19
 _FIRST_KAPPA = 30.0
 # Table counts approach their fixed point slowly, and cost a fraction of the E step.
 _TABLE_UPDATES = 3
@@ -45,11 +45,17 @@ class DonorLevel:
 
     def update(self, counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray, kappa: float) -> Donors:
         """One round: every global factor given `rho`, and then `rho`."""
-        for _ in range(_TABLE_UPDATES if self.overdispersed else 1):
-            tables = overdispersion.table_counts(counts, rho, log_omega, kappa)
+        if self.overdispersed:
+            members = overdispersion.Members.of(counts, rho)
+            for _ in range(_TABLE_UPDATES):
+                tables = members.table_counts(log_omega, kappa)
+                omega = self.atom_prior.posterior(tables)
+                log_omega = omega.expected_log
+            kappa = members.improve_kappa(counts.sum(1), log_omega, kappa)
+        else:
+            tables = rho.T @ counts
             omega = self.atom_prior.posterior(tables)
             log_omega = omega.expected_log
-        kappa = overdispersion.improve_kappa(counts, rho, log_omega, kappa)
         pi = self.gc_prior.posterior(rho.sum(0, keepdims=True))
         moments = rho.T @ self.features
         genotypes = self.genotype_prior.posterior(moments)

@@ -1,5 +1,6 @@
 """The engine on plain arrays."""
 
+import sys
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ from nam._utils import check_count, check_positive, logger, make_rng, warn
 
 from ._cavi import Problem, State
 from ._input import donor_rows, open_cells
-from ._labels import by_size, largest_first
+from ._labels import Clusters, by_size, largest_first
 from ._parts import Specification
 from ._posterior import Assignment, Posterior
 from ._prior import Prior
@@ -35,8 +36,7 @@ class Details:
     cell_scaling: Scaling
     donor_scaling: Scaling
     tree: np.ndarray
-    oc_of_atoms: np.ndarray
-    oc_probabilities: np.ndarray
+    ocs: Clusters
     trace: np.ndarray
     best_search: int
     gc_by_search: np.ndarray
@@ -159,8 +159,7 @@ def fit(
         cells.scaling,
         donor_scaling,
         tree,
-        ocs.of_atoms,
-        ocs.probabilities,
+        ocs,
         trace,
         best,
         gc_by_search,
@@ -200,7 +199,7 @@ def _run_searches(
 ) -> tuple[list[State], int, bool, np.ndarray]:
     """Each search's last state, the index of the best, whether it converged, and the trace of all."""
     traces: list[list[tuple]] = [[] for _ in generators]
-    hidden = None if progress is None else not progress
+    hidden = not (_is_watched() if progress is None else progress)
     with tqdm(
         total=len(generators) + 1, desc="nam", unit="stage", disable=hidden, leave=False, miniters=0
     ) as bar:
@@ -224,6 +223,10 @@ def _run_searches(
         states[best], converged = searches[best].refine(states[best], max_iter)
         bar.update()
     return states, best, converged, np.array([row for trace in traces for row in trace], dtype=_TRACE)
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def _posterior(problem: Problem, state: State) -> Posterior:

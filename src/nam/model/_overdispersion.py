@@ -10,6 +10,7 @@ the published model.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -20,6 +21,49 @@ _LOG_KAPPA_RANGE = math.log(1e-2), math.log(1e7)
 _SMALLEST = 1e-200
 
 
+class Members(NamedTuple):
+    """The pairs of a GC and a donor with any share in it, laid out so that loops over them vectorise.
+
+    GC k has the pairs `bounds[k]:bounds[k + 1]`, and `counts` is atoms x pairs.
+    """
+
+    bounds: np.ndarray
+    donors: np.ndarray
+    shares: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, counts: np.ndarray, rho: np.ndarray) -> "Members":
+        """The members under `rho`."""
+        gcs, donors = np.nonzero(rho.T)
+        bounds = np.searchsorted(gcs, np.arange(rho.shape[1] + 1)).astype(np.uint64)
+        return cls(
+            bounds, np.ascontiguousarray(donors), rho[donors, gcs], np.ascontiguousarray(counts[donors].T)
+        )
+
+    def table_counts(self, log_omega: np.ndarray, kappa: float) -> np.ndarray:
+        """GCs x atoms: the bound's slope in log omega, which the weights' prior takes as counts."""
+        return _table_counts(self.bounds, self.shares, self.counts, _shapes(log_omega, kappa))
+
+    def improve_kappa(self, sizes: np.ndarray, log_omega: np.ndarray, kappa: float) -> float:
+        """A Newton step in log kappa that never lowers the bound. `sizes` are all donors' numbers of cells."""
+
+        def bound(log_kappa: float) -> float:
+            trial = math.exp(log_kappa)
+            return _bound(self.bounds, self.shares, self.counts, sizes, _shapes(log_omega, trial), trial)
+
+        here, width = math.log(kappa), 0.05
+        tried = {point: bound(point) for point in (here - width, here, here + width)}
+        below, level, above = tried.values()
+        slope, curvature = (above - below) / (2 * width), (above - 2 * level + below) / width**2
+        step = -slope / curvature if curvature < 0 else math.copysign(1.0, slope)
+        target = here + min(max(step, -1.5), 1.5)
+        tried[target] = bound(target)
+        low, high = _LOG_KAPPA_RANGE
+        allowed = (point for point in tried if low <= point <= high or point == here)
+        return math.exp(max(allowed, key=tried.__getitem__))
+
+
 def scores(counts: np.ndarray, log_omega: np.ndarray, kappa: float) -> np.ndarray:
     """Donors x GCs: the bound on the log probability of each donor's atoms in each GC."""
     if math.isinf(kappa):
@@ -27,18 +71,11 @@ def scores(counts: np.ndarray, log_omega: np.ndarray, kappa: float) -> np.ndarra
     return _scores(np.ascontiguousarray(counts.T), _shapes(log_omega, kappa), kappa).T
 
 
-def table_counts(counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray, kappa: float) -> np.ndarray:
-    """GCs x atoms: the bound's slope in log omega, which the weights' prior takes as counts."""
-    if math.isinf(kappa):
-        return rho.T @ counts
-    return _table_counts(counts, rho, _shapes(log_omega, kappa))
-
-
 def cell_log_weights(counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray, kappa: float) -> np.ndarray:
     """Donors x atoms: the bound's slope in the counts, less a constant of each donor."""
     if math.isinf(kappa):
         return rho @ log_omega
-    return _cell_log_weights(counts, rho, _shapes(log_omega, kappa))
+    return _cell_log_weights(*Members.of(counts, rho), _shapes(log_omega, kappa), len(counts))
 
 
 def effective_counts(counts: np.ndarray, kappa: float) -> np.ndarray:
@@ -48,30 +85,8 @@ def effective_counts(counts: np.ndarray, kappa: float) -> np.ndarray:
     return counts * ((1 + kappa) / (counts.sum(1, keepdims=True) + kappa))
 
 
-def improve_kappa(counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray, kappa: float) -> float:
-    """A Newton step in log kappa that never lowers the bound."""
-    if math.isinf(kappa):
-        return kappa
-    sizes = counts.sum(1)
-
-    def bound(log_kappa: float) -> float:
-        return _bound(counts, rho, sizes, _shapes(log_omega, math.exp(log_kappa)), math.exp(log_kappa))
-
-    here, width = math.log(kappa), 0.05
-    tried = {point: bound(point) for point in (here - width, here, here + width)}
-    below, level, above = tried.values()
-    slope, curvature = (above - below) / (2 * width), (above - 2 * level + below) / width**2
-    step = -slope / curvature if curvature < 0 else math.copysign(1.0, slope)
-    target = here + min(max(step, -1.5), 1.5)
-    tried[target] = bound(target)
-    low, high = _LOG_KAPPA_RANGE
-    return math.exp(
-        max((point for point in tried if low <= point <= high or point == here), key=tried.__getitem__)
-    )
-
-
 def _shapes(log_omega: np.ndarray, kappa: float) -> np.ndarray:
-    return np.maximum(kappa * np.exp(log_omega), _SMALLEST)
+    return np.maximum(kappa * np.exp(log_omega, order="C"), _SMALLEST)
 
 
 @njit(**COMPILE)
@@ -98,56 +113,64 @@ def _scores(counts_by_atom: np.ndarray, shapes: np.ndarray, kappa: float) -> np.
 
 
 @njit(**COMPILE)
-def _table_counts(counts: np.ndarray, rho: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-    out, offsets = np.zeros(shapes.shape), np.empty(shapes.shape[1])
+def _table_counts(
+    bounds: np.ndarray, shares: np.ndarray, counts: np.ndarray, shapes: np.ndarray
+) -> np.ndarray:
+    out = np.empty(shapes.shape)
     for k in range(len(shapes)):
-        for atom in range(len(offsets)):
-            offsets[atom] = digamma(shapes[k, atom])
-        for j in range(len(counts)):
-            share = rho[j, k]
-            if share > 0:
-                for atom in range(len(offsets)):
-                    shape, count = shapes[k, atom], counts[j, atom]
-                    curve = shape * (digamma(shape + count) - offsets[atom])
-                    out[k, atom] += share * (curve if count > 1 else count)
+        for atom in range(len(counts)):
+            shape = shapes[k, atom]
+            offset, total = digamma(shape), 0.0
+            for pair in range(bounds[k], bounds[k + 1]):
+                count = counts[atom, pair]
+                curve = shape * (digamma(shape + count) - offset)
+                total += shares[pair] * (curve if count > 1 else count)
+            out[k, atom] = total
     return out
 
 
 @njit(**COMPILE)
-def _cell_log_weights(counts: np.ndarray, rho: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-    out, log_shapes = np.zeros(counts.shape), np.empty(shapes.shape[1])
-    for k in range(len(shapes)):
-        for atom in range(len(log_shapes)):
-            log_shapes[atom] = log(shapes[k, atom])
-        for j in range(len(counts)):
-            share = rho[j, k]
-            if share > 0:
-                for atom in range(len(log_shapes)):
-                    count = counts[j, atom]
-                    curve, chord = digamma(shapes[k, atom] + count), log_shapes[atom]
-                    out[j, atom] += share * (curve if count > 1 else chord)
+def _cell_log_weights(
+    bounds: np.ndarray,
+    donors: np.ndarray,
+    shares: np.ndarray,
+    counts: np.ndarray,
+    shapes: np.ndarray,
+    n_donors: int,
+) -> np.ndarray:
+    out, slopes = np.zeros((n_donors, len(counts))), np.empty(len(donors))
+    for atom in range(len(counts)):
+        for k in range(len(shapes)):
+            shape = shapes[k, atom]
+            chord = log(shape)
+            for pair in range(bounds[k], bounds[k + 1]):
+                count = counts[atom, pair]
+                curve = digamma(shape + count)
+                slopes[pair] = shares[pair] * (curve if count > 1 else chord)
+        for pair in range(len(donors)):
+            out[donors[pair], atom] += slopes[pair]
     return out
 
 
 @njit(**COMPILE)
-def _bound(counts: np.ndarray, rho: np.ndarray, sizes: np.ndarray, shapes: np.ndarray, kappa: float) -> float:
-    """The sum of rho * scores, which skips the pairs of a donor and a GC that have no share."""
-    n_atoms = shapes.shape[1]
-    log_shapes, offsets, totals = np.empty(n_atoms), np.empty(n_atoms), np.zeros(n_atoms)
+def _bound(
+    bounds: np.ndarray,
+    shares: np.ndarray,
+    counts: np.ndarray,
+    sizes: np.ndarray,
+    shapes: np.ndarray,
+    kappa: float,
+) -> float:
+    """The sum of rho * scores."""
+    total = 0.0
     for k in range(len(shapes)):
-        for atom in range(n_atoms):
-            log_shapes[atom], offsets[atom] = log(shapes[k, atom]), log_gamma(shapes[k, atom])
-        for j in range(len(counts)):
-            share = rho[j, k]
-            if share > 0:
-                for atom in range(n_atoms):
-                    count = counts[j, atom]
-                    curve, chord = (
-                        log_gamma(shapes[k, atom] + count) - offsets[atom],
-                        count * log_shapes[atom],
-                    )
-                    totals[atom] += share * (curve if count > 1 else chord)
-    total = totals.sum()
+        for atom in range(len(counts)):
+            shape = shapes[k, atom]
+            log_shape, offset = log(shape), log_gamma(shape)
+            for pair in range(bounds[k], bounds[k + 1]):
+                count = counts[atom, pair]
+                curve = log_gamma(shape + count) - offset
+                total += shares[pair] * (curve if count > 1 else count * log_shape)
     for j in range(len(sizes)):
         total += log_gamma(kappa) - log_gamma(kappa + sizes[j])
     return total

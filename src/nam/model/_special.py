@@ -65,7 +65,7 @@ def log(x: float) -> float:
 
 @njit(**_IN_ORDER)
 def log_gamma(x: float) -> float:
-    """log Gamma(x) for x > 0, from Stirling's series at x + 8."""
+    """Log Gamma(x) for x > 0, from Stirling's series at x + 8."""
     shifted = x + 8
     pair = x * (x + 7)
     inverse = 1 / shifted

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-_THRESHOLD = 0.45
+_THRESHOLD = 0.5
+# Unclipped, two rare types would join over a few shared cells, and a dominant type's atoms never would.
+_SHARE_RANGE = 0.15, 0.45
 
 
 def build_tree(overlap: np.ndarray) -> np.ndarray:
     """Join the pair with the highest affinity until one group is left.
 
-    Returns a row (first, second, affinity) for each join. As in SciPy, join i makes group `n_atoms + i`.
+    Returns a row for each join: the two groups, and the highest resolution at which they are joined.
+    As in SciPy, join i makes group `n_atoms + i`.
     """
     n_atoms = len(overlap)
     shared, names = overlap.copy(), list(range(n_atoms))
@@ -17,19 +20,22 @@ def build_tree(overlap: np.ndarray) -> np.ndarray:
         affinities = _affinities(shared)
         np.fill_diagonal(affinities, -1)
         first, second = sorted(divmod(int(affinities.argmax()), len(shared)))
-        tree[join] = names[first], names[second], affinities[first, second]
+        tree[join] = names[first], names[second], affinities[first, second] / _THRESHOLD
         shared[first] += shared[second]
         shared[:, first] += shared[:, second]
         shared = np.delete(np.delete(shared, second, axis=0), second, axis=1)
         names[first] = n_atoms + join
         del names[second]
+    # A join cannot come at a higher resolution than those that it builds on.
     tree[:, 2] = np.minimum.accumulate(tree[:, 2])
     return tree
 
 
 def _affinities(shared: np.ndarray) -> np.ndarray:
+    """How much of the smaller group the larger one claims, over the larger one's share of all cells."""
     sizes = shared.sum(1) + 1e-12
-    return shared * sizes.sum() / np.outer(sizes, sizes)
+    claimed = shared / np.minimum.outer(sizes, sizes)
+    return claimed / np.clip(np.maximum.outer(sizes, sizes) / sizes.sum(), *_SHARE_RANGE)
 
 
 def cut_tree(tree: np.ndarray, *, resolution: float | None = None, n_groups: int | None = None) -> np.ndarray:
@@ -37,7 +43,7 @@ def cut_tree(tree: np.ndarray, *, resolution: float | None = None, n_groups: int
     n_atoms = len(tree) + 1
     n_joins = 0 if n_groups is None else n_atoms - n_groups
     if resolution is not None:
-        n_joins = int((tree[:, 2] >= _THRESHOLD * resolution).sum())
+        n_joins = int((tree[:, 2] >= resolution).sum())
     groups = np.arange(n_atoms)
     for join, pair in enumerate(tree[:n_joins, :2]):
         groups[np.isin(groups, pair)] = n_atoms + join

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 from scipy import special
-from scipy.optimize import brentq
 
 from ._special import COMPILE, digamma, log_gamma
 
@@ -25,12 +24,30 @@ class Weights(NamedTuple):
 
 @njit(**COMPILE)
 def _slope(log_concentration: float, own: np.ndarray, later: np.ndarray, shape: float, rate: float) -> float:
-    """The bound's derivative in the log concentration, with every stick at its optimum. It only falls."""
+    """Has the sign of the bound's slope in the concentration, with every stick at its optimum. It only falls."""
     concentration = math.exp(log_concentration)
     total = rate
     for i in range(len(own)):
         total += digamma(1 + own[i] + concentration + later[i]) - digamma(concentration + later[i])
     return math.log((shape + len(own)) / (concentration * total))
+
+
+@njit(**COMPILE)
+def _best_concentration(own: np.ndarray, later: np.ndarray, shape: float, rate: float) -> float:
+    """The root of `_slope`, by false position with the Illinois rule. SciPy's call would cost more than the work."""
+    old, new = math.log(shape / (rate + 1e3 * len(own))) - 1, math.log((shape + len(own)) / rate) + 1
+    at_old, at_new = _slope(old, own, later, shape, rate), _slope(new, own, later, shape, rate)
+    for _ in range(100):
+        point = new - at_new * (new - old) / (at_new - at_old)
+        value = _slope(point, own, later, shape, rate)
+        if value * at_new < 0:
+            old, at_old = new, at_new
+        else:
+            at_old /= 2
+        new, at_new = point, value
+        if abs(value) < 1e-11:
+            break
+    return math.exp(new)
 
 
 @njit(**COMPILE)
@@ -77,16 +94,10 @@ class Sticks:
     def posterior(self, counts: np.ndarray) -> Weights:
         """The joint optimum of the sticks and the concentration; alternating the two converges slowly."""
         own, later = _stick_counts(counts, min(counts.shape[1], self.n_components - 1))
-        bracket = math.log(self.shape / (self.rate + 1e3 * len(own))) - 1, math.log(self._most(len(own))) + 1
-        concentration = math.exp(
-            brentq(_slope, *bracket, args=(own, later, self.shape, self.rate), xtol=1e-11)
-        )
+        concentration = _best_concentration(own, later, float(self.shape), float(self.rate))
         expected_log = np.empty(counts.shape)
         divergence = _break_sticks(own, later, concentration, expected_log)
         return Weights(expected_log, divergence - self._concentration_term(concentration), concentration)
-
-    def _most(self, n_sticks: int) -> float:
-        return (self.shape + n_sticks) / self.rate
 
     def _concentration_term(self, mean: float) -> float:
         """What the concentration's gamma factor adds to the bound. Empty sticks add nothing else."""

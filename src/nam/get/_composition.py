@@ -1,0 +1,42 @@
+"""How donors and GCs are made up of OCs."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from nam._utils import check_choice
+
+from ._store import cell_labels
+
+
+def composition(
+    adata: AnnData, by: Literal["donor", "gc"] = "donor", *, normalize: bool = True, key: str = "nam"
+) -> pd.DataFrame:
+    """The share of each OC among the cells of each donor or GC.
+
+    Parameters
+    ----------
+    adata
+        A fitted object.
+    by
+        A row for each donor, or for each GC with its donors' cells pooled.
+    normalize
+        Give proportions rather than numbers of cells.
+    key
+        The key of the fit.
+
+    Returns
+    -------
+    Donors or GCs x OCs, counted from the labels of the cells that `adata` holds now.
+    """
+    check_choice("by", by, ("donor", "gc"))
+    labels = cell_labels(adata, key)
+    rows, ocs = labels[by].cat.remove_unused_categories().cat, labels["oc"].cat
+    shape = len(rows.categories), len(ocs.categories)
+    labelled = (rows.codes >= 0) & (ocs.codes >= 0)
+    cells = np.ravel_multi_index((rows.codes[labelled], ocs.codes[labelled]), shape)
+    counts = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+    table = pd.DataFrame(counts, rows.categories.rename(by), ocs.categories.rename("oc"))
+    return table.div(table.sum(axis=1), axis=0) if normalize else table

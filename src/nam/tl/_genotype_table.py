@@ -1,0 +1,106 @@
+"""From any form of `genotype_pcs` to a table of PCs indexed by donor."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+import nam.io
+from nam._donor_ids import as_text, obs_column
+from nam._donor_table import pc_columns
+from nam._utils import examples, is_dask, warn
+from nam.model._input import MAX_DIMENSIONS
+
+from ._join_donors import indexed_by_donor, one_row_per_donor
+from ._representation import PCA_KEYS
+
+GenotypePCs = pd.DataFrame | AnnData | np.ndarray | list[str] | str | os.PathLike
+
+
+def genotype_table(
+    adata: AnnData, donor_key: str, donors: pd.Categorical, given: Any, n_pcs: int | None
+) -> pd.DataFrame:
+    """The first `n_pcs` PCs, for the donors in `given`, whether or not they have cells."""
+    if isinstance(given, str) and given in adata.uns:
+        given = adata.uns[given]
+    elif isinstance(given, str) and given in adata.obsm:
+        return one_row_per_donor(_leading(_frame(adata.obsm[given]), n_pcs), donors)
+    elif isinstance(given, str) and given in adata.obs.columns:
+        given = [given]
+    elif isinstance(given, str) and not Path(given).suffix and not Path(given).exists():
+        msg = (
+            f"`genotype_pcs={given!r}` is no file, and no key of `uns` ({examples(adata.uns)}), "
+            f"`obsm` ({examples(adata.obsm)}) or `obs`."
+        )
+        raise KeyError(msg)
+    elif isinstance(given, str | os.PathLike):
+        given = nam.io.read_genotype_pcs(given)
+
+    if _names_columns(given):
+        return one_row_per_donor(
+            pd.concat([obs_column(adata, name) for name in list(given)[:n_pcs]], axis=1), donors
+        )
+    if isinstance(given, AnnData):
+        given = _from_anndata(given, donor_key)
+    if isinstance(given, pd.DataFrame | pd.Series):
+        return _leading(indexed_by_donor(pd.DataFrame(given), donor_key), n_pcs)
+    return _leading(_from_array(given, adata, donor_key, donors), n_pcs)
+
+
+def _names_columns(given: Any) -> bool:
+    listed = isinstance(given, list | tuple | pd.Index) or (isinstance(given, np.ndarray) and given.ndim == 1)
+    return listed and len(given) > 0 and all(isinstance(name, str) for name in given)
+
+
+def _leading(table: pd.DataFrame, n_pcs: int | None) -> pd.DataFrame:
+    if table.columns.has_duplicates:
+        msg = f"The donors' table repeats the columns {examples(table.columns[table.columns.duplicated()])}. Keep one."
+        raise ValueError(msg)
+    return table[pc_columns(table.columns) or table.columns].iloc[:, :n_pcs]
+
+
+def _frame(matrix: Any) -> pd.DataFrame:
+    if hasattr(matrix, "columns"):
+        return matrix if isinstance(matrix, pd.DataFrame) else matrix.to_memory()
+    matrix = matrix.compute() if is_dask(matrix) else matrix
+    values = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
+    if values.ndim not in (1, 2):
+        msg = (
+            "`genotype_pcs` must be a DataFrame indexed by donor, a file, a key of `uns` or `obsm`, a list of "
+            f"`obs` columns, an AnnData of donors or a 2-D array, not {type(matrix).__name__}."
+        )
+        raise TypeError(msg)
+    return pd.DataFrame(values).rename(columns=lambda position: f"PC{position + 1}")
+
+
+def _from_anndata(donors: AnnData, donor_key: str) -> pd.DataFrame:
+    ids = donors.obs[donor_key] if donor_key in donors.obs.columns else donors.obs_names
+    if keys := [key for key in PCA_KEYS if key in donors.obsm]:
+        return _frame(donors.obsm[keys[0]]).set_axis(as_text(ids))
+    if columns := pc_columns(donors.obs.columns):
+        return donors.obs[columns].set_axis(as_text(ids))
+    if donors.X is not None and donors.n_vars <= MAX_DIMENSIONS and "chrom" not in donors.var.columns:
+        return _frame(donors.X).set_axis(as_text(ids)).set_axis(donors.var_names, axis=1)
+    msg = "The AnnData of donors holds no PCs. If it holds genotypes, pass `nam.pp.genotype_pca(genotypes)`."
+    raise ValueError(msg)
+
+
+def _from_array(array: Any, adata: AnnData, donor_key: str, donors: pd.Categorical) -> pd.DataFrame:
+    table, order = _frame(array), donors.categories
+    if len(table) != len(order):
+        order = as_text(pd.Categorical(obs_column(adata, donor_key)).categories)
+    if len(table) != len(order):
+        msg = (
+            f"`genotype_pcs` has {len(table)} rows, but there are {len(donors.categories)} donors. "
+            "Pass a DataFrame indexed by donor."
+        )
+        raise ValueError(msg)
+    warn(
+        f"`genotype_pcs` has no donor labels, so its rows are taken in the order of the categories of "
+        f"`obs[{donor_key!r}]`: {examples(order)}. Pass a DataFrame indexed by donor to be sure."
+    )
+    return table.set_axis(order)

@@ -1,0 +1,156 @@
+"""Assign new donors and cells with a stored fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from nam._donor_ids import as_text, donor_labels
+from nam._donor_table import pc_number
+from nam._projection import has_projection, project
+from nam._utils import examples
+from nam.get._model import learnt
+from nam.model._input import open_cells
+from nam.model._labels import likeliest
+from nam.model._posterior import Posterior
+from nam.model._scaling import Scaling
+
+from ._genotype_table import GenotypePCs, genotype_table
+from ._join_donors import genotypes_for
+from ._representation import PCA_KEYS, representation, representation_key
+from ._write import ALL_COLUMNS, check_writable, donor_record, numbered, oc_fields, write
+
+
+def predict(
+    adata: AnnData,
+    reference: AnnData,
+    genotype_pcs: GenotypePCs | None = None,
+    *,
+    donor_key: str | None = None,
+    use_rep: str | None = None,
+    layer: str | None = None,
+    n_jobs: int | None = None,
+    key: str = "nam",
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Assign new donors and their cells to the GCs and OCs of a fitted cohort.
+
+    No cluster is added, so a cell of a type that the reference lacks goes to the nearest OC.
+
+    Parameters
+    ----------
+    adata
+        The new cells. If the reference's PCs came from :func:`nam.pp.pca`, their counts are projected onto
+        them. Otherwise `adata` must hold its cells in the reference's representation.
+    reference
+        The fitted object. It is not changed.
+    genotype_pcs
+        The new donors in the reference's genotype PCs, in any form that :func:`nam.tl.fit` takes. PCs computed
+        from the new donors alone are not comparable. Without them, donors are assigned by their cells.
+    donor_key
+        The column of ``obs`` that names the donors, if not the reference's.
+    use_rep
+        A key of ``obsm``, or ``"X"``, that holds the new cells in the reference's space, to use as it is.
+    layer
+        The layer with the counts to project, if not ``X``.
+    n_jobs
+        The number of threads; None uses every core.
+    key
+        The key of the fit in `reference`.
+    key_added
+        The key of the results in `adata`, if not `key`.
+    copy
+        Return a copy instead of changing `adata`.
+
+    Returns
+    -------
+    A copy if `copy`, otherwise None. Sets the same fields as :func:`nam.tl.fit`, with the reference's labels and
+    colours, and ``obsm["nam_pca"]`` if counts were projected. The bound and trace stay the reference's.
+    """
+    key_added = key if key_added is None else key_added
+    check_writable(adata, key_added, copy=copy)
+    record = learnt(reference, key)
+    params = record["params"]
+    donor_key = params["donor_key"] if donor_key is None else donor_key
+    donors = donor_labels(adata, donor_key)
+    genotypes = _genotypes(adata, donor_key, donors, genotype_pcs, as_text(record["genotype_names"]))
+    rows, use_rep = _cells(adata, reference, params, use_rep, layer)
+
+    with open_cells(rows, donors.codes.astype(np.intp), n_jobs) as (cells, _):
+        cells.scaling = Scaling(**record["standardization"]["cells"])
+        scaled = Scaling(**record["standardization"]["donors"]).apply(genotypes.to_numpy())
+        assignment = Posterior.from_dict(record["posterior"]).assign(cells, scaled)
+
+    probabilities, gcs = assignment.atom_probabilities, assignment.gc_probabilities.argmax(1)
+    ocs = likeliest(probabilities, record["oc_of_atoms"])
+    atoms = likeliest(probabilities, np.arange(probabilities.shape[1])).labels
+    obs, obsm = oc_fields(ocs, probabilities, ocs.of_atoms.max() + 1)
+    obs = {
+        "gc": numbered(gcs[donors.codes], record["n_gc"]),
+        **obs,
+        "atom": numbered(atoms, probabilities.shape[1]),
+    }
+    obsm |= {"atom_probs": probabilities} | ({"pca": rows} if use_rep is None else {})
+    record["params"] |= {"donor_key": donor_key, "use_rep": use_rep or f"{key_added}_pca", "predicted": True}
+    record["donors"] = donor_record(donors.categories, np.arange(len(gcs)), assignment, genotypes)
+    colours = {name: reference.uns.get(f"{key}_{name}_colors") for name in obs}
+    result = write(adata, key_added, record, obs=obs, obsm=obsm, replaces=ALL_COLUMNS, copy=copy)
+    target = adata if result is None else result
+    target.uns.update(
+        {f"{key_added}_{name}_colors": list(own) for name, own in colours.items() if own is not None}
+    )
+    return result
+
+
+def _genotypes(
+    adata: AnnData, donor_key: str, donors: pd.Categorical, given: Any, names: pd.Index
+) -> pd.DataFrame:
+    if given is None:
+        return pd.DataFrame(np.nan, donors.categories, names)
+    if names.empty:
+        msg = "The reference was fitted without donor variables. Leave out `genotype_pcs`."
+        raise ValueError(msg)
+    table = genotype_table(adata, donor_key, donors, given, None)
+    table = table.set_axis(as_text(table.columns), axis=1)
+    wanted, offered = ([pc_number(name) or name for name in columns] for columns in (names, table.columns))
+    if not set(wanted) <= set(offered):
+        msg = f"The fit used the donor variables {examples(names, 20)}, but `genotype_pcs` has {examples(table.columns, 20)}."
+        raise ValueError(msg)
+    return genotypes_for(donors.categories, table.iloc[:, [offered.index(name) for name in wanted]])
+
+
+def _cells(
+    adata: AnnData, reference: AnnData, params: dict[str, Any], use_rep: str | None, layer: str | None
+) -> tuple[Any, str | None]:
+    """The new cells in the fit's space, and the key that holds them; None if they were projected."""
+    fitted_on, n_pcs = params["use_rep"], int(params["n_pcs"])
+    has_counts = adata.n_vars > 0 and (adata.isbacked or adata.X is not None or layer is not None)
+    if use_rep is None and has_counts and fitted_on == PCA_KEYS[0] and has_projection(reference):
+        return project(adata, reference, layer=layer)[:, :n_pcs], None
+    if (
+        use_rep is None
+        and fitted_on != "X"
+        and (fitted_on not in adata.obsm or _has_own_pca(adata, reference, fitted_on))
+    ):
+        msg = (
+            f"The new cells are not in the reference's {fitted_on!r}, and only PCs from `nam.pp.pca` can be "
+            "projected onto. Run that on the reference and fit again, or embed the new cells yourself (as with "
+            "`sc.tl.ingest`) and name the key in `use_rep`."
+        )
+        raise ValueError(msg)
+    use_rep = representation_key(adata, use_rep or fitted_on)
+    rows = representation(adata, use_rep, n_pcs)
+    if rows.shape[1] < n_pcs or (
+        use_rep == fitted_on == "X" and not adata.var_names[:n_pcs].equals(reference.var_names[:n_pcs])
+    ):
+        msg = f"The fit used {n_pcs} dimensions. {use_rep!r} of the new cells must begin with the same ones."
+        raise ValueError(msg)
+    return rows, use_rep
+
+
+def _has_own_pca(adata: AnnData, reference: AnnData, fitted_on: str) -> bool:
+    """Whether the new cells' PCs come from another PCA, which would give labels that mean nothing."""
+    own, theirs = (data.uns.get("pca", {}).get("variance") for data in (adata, reference))
+    return fitted_on in PCA_KEYS and own is not None and not np.array_equal(own, theirs)

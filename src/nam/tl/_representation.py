@@ -1,0 +1,65 @@
+"""Choose the matrix of cells that a fit sees."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from nam._counts import get_matrix, iter_row_blocks
+from nam._utils import examples, is_dask
+from nam.model._input import check_matrix
+
+# scanpy 1.13 moves the first to the second.
+PCA_KEYS = ("X_pca", "pca")
+
+
+def representation_key(adata: AnnData, use_rep: str | None) -> str:
+    """`use_rep`, or the key of scanpy's PCA."""
+    if use_rep is None:
+        if found := [key for key in PCA_KEYS if key in adata.obsm]:
+            return found[0]
+        msg = (
+            "`adata` has no PCA. Run `nam.pp.pca` or `sc.pp.pca` first, or name another representation in "
+            f"`use_rep`. The keys of `obsm` are: {examples(adata.obsm, 20)}."
+        )
+        raise KeyError(msg)
+    if not isinstance(use_rep, str) or (use_rep != "X" and use_rep not in adata.obsm):
+        msg = f'`use_rep` must be "X" or a key of `obsm` ({examples(adata.obsm, 20)}), not {use_rep!r}.'
+        raise KeyError(msg)
+    return use_rep
+
+
+def representation(adata: AnnData, key: str, n_pcs: int | None) -> Any:
+    """The first `n_pcs` columns. Sparse matrices stay sparse, and Dask arrays lazy."""
+    matrix = get_matrix(adata, None) if key == "X" else adata.obsm[key]
+    if hasattr(matrix, "to_memory") and hasattr(matrix, "columns"):
+        matrix = matrix.to_memory()
+    if isinstance(matrix, pd.DataFrame):
+        matrix = numeric_values(matrix.iloc[:, :n_pcs], f"`obsm[{key!r}]`")
+    if len(matrix.shape) == 1:
+        matrix = matrix[:, None]
+    width = min(matrix.shape[1], n_pcs or matrix.shape[1])
+    check_matrix(np.empty((0, width, *matrix.shape[2:]), matrix.dtype), "cells")
+    if isinstance(matrix, np.ndarray) or is_dask(matrix):
+        return matrix[:, :width]
+    if sparse.issparse(matrix) and matrix.format in ("csr", "csc"):
+        return matrix if width == matrix.shape[1] else matrix[:, :width]
+    return sparse.vstack([block[:, :width] for _, block in iter_row_blocks(matrix)])
+
+
+def numeric_values(table: pd.DataFrame, source: str) -> np.ndarray:
+    """The table as float64, with NaN where a value is missing."""
+    values = np.empty(table.shape)
+    for position, (name, column) in enumerate(table.items()):
+        try:
+            values[:, position] = pd.to_numeric(
+                column.astype(object) if column.dtype == "category" else column
+            ).astype(float)
+        except (TypeError, ValueError) as error:
+            msg = (
+                f"Column {name!r} of {source} is not numeric ({error}). Leave it out, or code it as numbers."
+            )
+            raise ValueError(msg) from error
+    return values

@@ -1,0 +1,99 @@
+"""How far the GCs can be trusted."""
+
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from sklearn.metrics import adjusted_rand_score
+from threadpoolctl import threadpool_limits
+
+from nam._utils import check_count, logger, make_rng
+from nam.get._donors import donor_index, genotype_pcs
+from nam.get._model import atom_probabilities, donor_arrays, learnt
+from nam.get._store import cell_labels
+from nam.model import Prior
+from nam.model._donors import DonorLevel
+from nam.model._parts import Specification
+from nam.model._resample import resampled_gcs
+from nam.model._scaling import Scaling
+
+from ._records import write_record
+
+
+def stability(
+    adata: AnnData,
+    *,
+    n_resamples: int = 20,
+    donor_fraction: float = 0.8,
+    rng: int | np.random.Generator | None = 0,
+    key: str = "nam",
+    copy: bool = False,
+) -> AnnData | None:
+    """Measure how often donors cluster together in other searches and in resampled cohorts.
+
+    A donor's probability of its GC is near 1 even where the GCs are noise, as they can be with a few dozen
+    donors. This shows it. The runs are the fit's other searches, and fresh searches for GCs on a random part
+    of the donors, each with a bootstrap sample of its cells. The atoms stay as fitted. As a rule of thumb, a
+    GC with a ``stability`` below 0.6 in :func:`nam.get.gcs` should not be interpreted.
+
+    Parameters
+    ----------
+    adata
+        A fitted object, with all of its donors.
+    n_resamples
+        The number of resampled cohorts.
+    donor_fraction
+        The part of the donors in each. With 1, only the cells are resampled.
+    rng
+        Seed or generator.
+    key
+        The key of the fit.
+    copy
+        Return a copy instead of changing `adata`.
+
+    Returns
+    -------
+    A copy if `copy`, otherwise None. Sets ``uns[key]["stability"]``, which :func:`nam.get.stability` reads, and
+    so adds the column ``stability`` to :func:`nam.get.donors` and :func:`nam.get.gcs`.
+    """
+    check_count("n_resamples", n_resamples)
+    if not 0 < donor_fraction <= 1:
+        msg = f"`donor_fraction` must be above 0 and at most 1, not {donor_fraction!r}."
+        raise ValueError(msg)
+    stored, names = donor_arrays(adata, key), donor_index(adata, key)
+    cells = cell_labels(adata, key)["donor"].cat
+    if "gc_by_search" not in stored or set(cells.categories) != set(names):
+        msg = "Stability needs the cohort that was fitted, not a subset or a prediction. Run `nam.tl.fit` on this object."
+        raise ValueError(msg)
+    donors = names.get_indexer(cells.categories)[cells.codes]
+    order = np.argsort(donors, kind="stable")
+    cohort = _donor_level(adata, key), atom_probabilities(adata, key)[order], donors[order]
+    with threadpool_limits(1, "blas"):
+        resamples = [resampled_gcs(*cohort, donor_fraction, own) for own in make_rng(rng).spawn(n_resamples)]
+
+    others = stored["gc_by_search"][:, ~learnt(adata, key)["searches"]["best"].to_numpy()]
+    runs = np.column_stack([others, *(labels for labels, _ in resamples)]).astype(np.int32)
+    gcs = stored["gc_probabilities"].argmax(1)
+    table = pd.DataFrame(
+        {
+            "kind": ["search"] * others.shape[1] + ["resample"] * n_resamples,
+            "n_gc": [len(np.unique(labels[labels >= 0])) for labels in runs.T],
+            "ari": [adjusted_rand_score(gcs[labels >= 0], labels[labels >= 0]) for labels in runs.T],
+            "elbo_gain": [np.nan] * others.shape[1] + [gain for _, gain in resamples],
+        }
+    )
+    logger.info("The GCs recur with a mean ARI of %.2f over %d runs", table["ari"].mean(), len(table))
+    params = {"n_resamples": n_resamples, "donor_fraction": donor_fraction}
+    adata = write_record(
+        adata, key, "stability", params, copy=copy, table=table, labels=pd.DataFrame(runs).add_prefix("run")
+    )
+    return adata if copy else None
+
+
+def _donor_level(adata: AnnData, key: str) -> DonorLevel:
+    model = learnt(adata, key)
+    options = {field.name: model["params"][field.name] for field in fields(Specification)}
+    specification = Specification(**options | {"prior": Prior(**options["prior"])})
+    scaling = Scaling(**model["standardization"]["donors"])
+    return specification.donor_level(scaling.apply(genotype_pcs(adata, key).to_numpy()), scaling)
