@@ -40,7 +40,7 @@ def as_csr(block: Any) -> sparse.csr_matrix:
     if not sparse.issparse(block):
         block = np.asarray(block)
         block = block.astype(np.float32) if block.dtype == np.float16 else block
-    csr = sparse.csr_matrix(block)
+    csr = block if isinstance(block, sparse.csr_matrix) else sparse.csr_matrix(block)
     if not csr.has_canonical_format:
         csr = csr.copy()
         csr.sum_duplicates()
@@ -77,12 +77,18 @@ def _split(length: int, n_parts: float) -> list[slice]:
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
+def _wrap(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, n_columns: int) -> sparse.csr_matrix:
+    # SciPy's slicing and its constructor both copy part of a larger array; setting the arrays does not.
+    block = sparse.csr_matrix((len(indptr) - 1, n_columns), dtype=data.dtype)
+    block.data, block.indices, block.indptr = np.asarray(data), indices, indptr
+    return block
+
+
 def _csr_rows(matrix: Any, rows: slice) -> sparse.csr_matrix:
-    # SciPy's slicing and its constructor both copy; setting the arrays does not.
-    first, last = matrix.indptr[rows.start], matrix.indptr[rows.stop]
-    block = sparse.csr_matrix((rows.stop - rows.start, matrix.shape[1]), dtype=matrix.dtype)
-    block.data, block.indices = np.asarray(matrix.data[first:last]), matrix.indices[first:last]
-    block.indptr = matrix.indptr[rows.start : rows.stop + 1] - first
+    indptr = matrix.indptr[rows.start : rows.stop + 1]
+    stored = slice(indptr[0], indptr[-1])
+    block = _wrap(matrix.data[stored], matrix.indices[stored], indptr - indptr[0], matrix.shape[1])
+    block.has_canonical_format = matrix.has_canonical_format
     return block
 
 
@@ -143,7 +149,7 @@ def log_normalize(
     factors = np.divide(target_sum, totals, out=np.zeros(len(totals)), where=totals > 0)
     values = np.repeat(factors.astype(np.float32), np.diff(block.indptr))
     np.multiply(values, block.data, out=values, casting="same_kind")
-    return sparse.csr_matrix((np.log1p(values, out=values), block.indices, block.indptr), shape=block.shape)
+    return _wrap(np.log1p(values, out=values), block.indices, block.indptr, block.shape[1])
 
 
 def check_values(block: sparse.csr_matrix, *, logged: bool) -> None:

@@ -25,13 +25,13 @@ def open_plink1(bed: Path, bim: Path, fam: Path) -> Source:
     if size != width * n_variants:
         if size > 0 and size % n_variants == 0:
             most = 4 * size // n_variants
-            cause = f"{fam} lists {n_donors} donors, but the .bed has room for {most - 3} to {most}"
+            cause = f"{fam} lists {n_donors} donors, but the .bed fits {most - 3} to {most}"
         elif size > 0 and size % width == 0:
-            cause = f"{bim} lists {n_variants} variants and the .bed {size // width}: one is truncated"
+            cause = f"{bim} lists {n_variants} variants, not {size // width}: one is truncated"
         else:
             cause = (
-                f"it is truncated or from another data set, since the {n_donors} donors in {fam.name} and "
-                f"{n_variants} variants in {bim.name} need {width * n_variants + 3} bytes and it has {size + 3}"
+                f"it is truncated or from another data set: the {n_donors} donors in {fam.name} and "
+                f"{n_variants} variants in {bim.name} need {width * n_variants + 3} bytes, not {size + 3}"
             )
         msg = f"{bed} does not fit its .fam and .bim: {cause}. Use the three files that PLINK wrote together."
         raise ValueError(msg)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._utils import examples, import_extra
+from .._utils import examples, import_extra, warn
 from ._filesets import find_files, open_file
 from ._source import Source
 
@@ -57,6 +57,8 @@ def read_genotypes(
             stop = min(start + step, len(source.variants))
             blocks.append((stop - start, partial(_read_block, source.read, order, start, stop)))
     variants = _name_variants(pd.concat([source.variants for source in sources], ignore_index=True))
+    if len(sources) > 1:
+        _warn_of_overlap(sources)
     if lazy is None:
         lazy = 4 * len(donors) * len(variants) > _LAZY_BYTES
     matrix = (_lazy_matrix if lazy else _loaded_matrix)(blocks, len(donors))
@@ -72,6 +74,13 @@ def _donor_order(source: Source, first: Source) -> np.ndarray | None:
         )
         raise ValueError(msg)
     return None if own.equals(wanted) else own.get_indexer(wanted)
+
+
+def _warn_of_overlap(sources: list[Source]) -> None:
+    listed = pd.concat([source.variants.drop_duplicates() for source in sources])
+    if n_repeated := listed.duplicated().sum():
+        names = examples(source.path.name for source in sources)
+        warn(f"{n_repeated} variants are in more than one of {names} and count twice. Is one a merged file?")
 
 
 def _read_block(

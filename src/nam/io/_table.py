@@ -88,17 +88,14 @@ def read_table(path: Path, count_names: Callable[[list[str]], int], encoding: st
 
 
 def _find_header(rows: list[Row], count_names: Callable[[list[str]], int]) -> tuple[int, int]:
-    # A title may mention column names too, but it is not as wide as the data.
     widths = sorted(len(row.cells) for row in rows[:_SEARCHED_ROWS])
-    scores = [
-        (
-            count_names(row.cells) * (2 if abs(len(row.cells) - widths[len(widths) // 2]) <= 1 else 1),
-            -position,
-        )
-        for position, row in enumerate(rows[:_SEARCHED_ROWS])
-    ]
-    score, position = max(scores, default=(0, 0))
-    return score, -position
+    best = (0, 0)
+    for position, row in enumerate(rows[:_SEARCHED_ROWS]):
+        # A title may mention a column name too, but it is not as wide as the data.
+        count = count_names(row.cells)
+        score = 2 * count if abs(len(row.cells) - widths[len(widths) // 2]) <= 1 else count // 2
+        best = (score, position) if score > best[0] else best
+    return best
 
 
 def _split(path: Path, lines: list[tuple[int, str]], separator: str) -> list[Row]:
@@ -110,8 +107,12 @@ def _split(path: Path, lines: list[tuple[int, str]], separator: str) -> list[Row
         except csv.Error as error:
             msg = f"{path}, line {number}: this is not a row of a table ({error})."
             raise ValueError(msg) from error
-        rows.append(Row(number, [cell.strip(_INVISIBLE) for cell in cells]))
+        rows.append(Row(number, list(map(_tidy, cells))))
     return [row for row in rows if any(row.cells)]
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.strip(_INVISIBLE))
 
 
 def _find_separator(path: Path, lines: list[tuple[int, str]], count_names: Callable[[list[str]], int]) -> str:
@@ -130,9 +131,7 @@ def _align(table: Table) -> Table:
     widths = sorted(len(row.cells) for row in table.rows)
     width = widths[len(widths) // 2]
     if table.header is None:
-        # Lines above the data that hold few numbers are titles.
-        while len(table.rows) > 1 and _is_title(table.rows[0], table.rows[1:][-1]):
-            table.rows.pop(0)
+        _drop_titles(table)
         width = max(width, len(table.rows[0].cells))
     elif width == len(table.header) + 1 and any(row.cells[-1] for row in table.rows):
         table.header = ["", *table.header]  # R's write.table gives the row names no heading
@@ -150,9 +149,17 @@ def _align(table: Table) -> Table:
     return table
 
 
-def _is_title(row: Row, last: Row) -> bool:
-    numbers, expected = (sum(plain_number(cell) is not None for cell in r.cells) for r in (row, last))
-    return numbers == 0 or (2 * numbers < expected and sum(map(bool, row.cells)) != len(last.cells))
+def _drop_titles(table: Table) -> None:
+    """Remove the lines above the data. One that has a word for every column becomes the header."""
+    last = table.rows[-1].cells
+    expected = sum(plain_number(cell) is not None for cell in last)
+    while True:
+        cells = [cell for cell in table.rows[0].cells if cell]
+        numbers = sum(plain_number(cell) is not None for cell in cells)
+        if 2 * numbers >= expected or "NA" in cells or (len(cells) == len(last) and plain_number(cells[-1])):
+            return
+        table.header = cells if numbers == 0 and len(cells) == len(last) else None
+        table.rows.pop(0)
 
 
 def _workbook_rows(path: Path, count_names: Callable[[list[str]], int]) -> list[Row]:
@@ -189,4 +196,4 @@ def _cell_text(cell: Any) -> str:
         # Excel stores the id 0101 as 101, with the format 0000.
         digits = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
         return str(int(value)).zfill(digits)
-    return "" if value is None else str(value).strip(_INVISIBLE)
+    return "" if value is None else _tidy(str(value))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._utils import import_extra
 from ._source import VARIANT_COLUMNS, Source, donor_index
-from ._text import existing_file, first_bytes
+from ._text import existing_file, first_bytes, open_text
 
 # The empty block that ends every complete BGZF file (SAM specification, section 4.1.2).
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
@@ -38,14 +38,28 @@ class _Spool:
 
 def open_vcf(path: Path, *, dosages: bool) -> Source:
     """Decode the whole file once."""
-    cyvcf2 = import_extra("cyvcf2", extra="vcf", purpose="Reading VCF and BCF files")
     _check_end(existing_file(path))
     try:
-        reader = cyvcf2.VCF(str(path.absolute()))
+        return _open(path, path, dosages)
+    except ValueError:
+        if path.suffix.lower() != ".vcf":
+            raise
+    # An editor may have left a byte-order mark or blank lines, which htslib rejects.
+    with tempfile.TemporaryDirectory(prefix="nam-vcf-") as folder:
+        tidied = Path(folder) / path.name
+        with open_text(path) as text, tidied.open("w", encoding="utf-8") as file:
+            file.writelines(f"{line.strip()}\n" for line in text if line.strip())
+        return _open(tidied, path, dosages)
+
+
+def _open(location: Path, path: Path, dosages: bool) -> Source:
+    cyvcf2 = import_extra("cyvcf2", extra="vcf", purpose="Reading VCF and BCF files")
+    try:
+        reader = cyvcf2.VCF(str(location.absolute()))
     except Exception as error:  # cyvcf2 raises plain Exception
         msg = (
             f"{path} has no valid VCF header: it is truncated, names a sample twice, "
-            f"or is not a VCF or BCF file in UTF-8 without a byte-order mark ({error})."
+            "or is not a VCF or BCF file."
         )
         raise ValueError(msg) from error
     try:
@@ -56,10 +70,11 @@ def open_vcf(path: Path, *, dosages: bool) -> Source:
         spool, rows = _Spool(len(donors)), []
         with spool.path.open("wb") as file:
             for record in _records(reader, path):
+                # First, since this rejects a line cut before its alleles, on which `REF` would crash.
+                file.write(_decode(record, dosages, path).astype(np.float32).tobytes())
                 rows.append(
                     (record.CHROM, record.POS, record.ID or ".", record.REF, ",".join(record.ALT) or ".")
                 )
-                file.write(_decode(record, dosages, path).astype(np.float32).tobytes())
     finally:
         reader.close()
     if not rows:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import eigh
-from sklearn.exceptions import ConvergenceWarning
 
 from .._utils import logger, warn
 
@@ -49,5 +48,5 @@ def leading_eigenvectors(
         for _ in range(2):
             block = np.linalg.qr(block - known @ (known.T @ block))[0]
     else:
-        warn(f"The last PCs have not converged in {_MAX_PASSES} passes. Ask for fewer.", ConvergenceWarning)
+        warn(f"The last PCs have not converged in {_MAX_PASSES} passes. Ask for fewer.")
     return np.maximum(values[::-1], 0), fix_signs(known @ weights[:, ::-1])

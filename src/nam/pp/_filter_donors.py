@@ -78,5 +78,5 @@ def select_genotyped(selection: Selection, donor_key: str, genotyped: pd.Index) 
 def _keep(
     selection: Selection, codes: np.ndarray, sizes: np.ndarray, passed: np.ndarray, step: str, rule: str
 ) -> None:
-    selection.record(step, "donors", rule, np.count_nonzero(sizes), np.count_nonzero(sizes[passed]))
+    selection.record(step, "donors", rule, int(np.sum(sizes > 0)), int(np.sum(sizes[passed] > 0)))
     selection.keep(passed[codes], step, "cells", "a donor that is kept")

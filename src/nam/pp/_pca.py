@@ -2,6 +2,7 @@
 
 import numpy as np
 from anndata import AnnData
+from threadpoolctl import threadpool_limits
 
 from .._counts import get_matrix, is_logged
 from .._projection import Projection, store_projection
@@ -93,12 +94,14 @@ def pca(
         spread[used] = vectors
         return spread
 
-    variance, loadings = leading_eigenvectors(
-        lambda vectors: factors * values.covariance_times(for_all_genes(factors * vectors))[used],
-        size=len(factors),
-        count=min(n_comps, len(factors), adata.n_obs - 1),
-        rng=np.random.default_rng(rng),
-    )
+    # Idle BLAS threads spin, and would take the cores from the threads that pass over the cells.
+    with threadpool_limits(1, user_api="blas"):
+        variance, loadings = leading_eigenvectors(
+            lambda vectors: factors * values.covariance_times(for_all_genes(factors * vectors))[used],
+            size=len(factors),
+            count=min(n_comps, len(factors), adata.n_obs - 1),
+            rng=np.random.default_rng(rng),
+        )
     weights, loadings = for_all_genes(factors * loadings), for_all_genes(loadings)
     scores = values.scores(weights)
 

@@ -1,0 +1,60 @@
+import anndata as ad
+import numpy as np
+import pytest
+import scanpy as sc
+from counts_support import STORAGES, make_counts, stored_as
+
+import nam
+from nam._projection import has_projection, project
+
+
+@pytest.fixture
+def reference():
+    return nam.pp.pca(make_counts(), 5, copy=True)
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+def test_own_cells_land_on_their_scores_in_any_gene_order(reference, storage, tmp_path):
+    query = stored_as(make_counts()[:100, ::-1].copy(), storage, tmp_path)
+    np.testing.assert_allclose(project(query, reference), reference.obsm["X_pca"][:100], atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*zarr v[23]", "ignore:.*[Cc]onsolidated metadata", "ignore:.*autoshard")
+@pytest.mark.parametrize("kind", ["h5ad", "zarr"])
+def test_survives_saving_and_subsetting(reference, kind, tmp_path):
+    getattr(reference[::3, :10].copy(), f"write_{kind}")(tmp_path / "saved")
+    saved = getattr(ad, f"read_{kind}")(tmp_path / "saved")
+    np.testing.assert_allclose(project(make_counts(), saved), reference.obsm["X_pca"], atol=1e-4)
+
+
+def test_missing_genes(reference):
+    with pytest.warns(UserWarning, match="lack 6 of the PCA's 120 genes"):
+        scores = project(make_counts()[:, 6:], reference)
+    assert min(np.corrcoef(scores[:, i], reference.obsm["X_pca"][:, i])[0, 1] for i in range(5)) > 0.98
+    renamed = make_counts()
+    renamed.var_names = "ENSG" + renamed.var_names
+    with pytest.raises(ValueError, match="same kind of gene id"):
+        project(renamed, reference)
+
+
+def test_logged_and_raw_do_not_mix(reference):
+    logged = make_counts()
+    logged.layers["counts"], logged.X = logged.X, np.log1p(logged.X)
+    with pytest.raises(ValueError, match="takes raw counts"):
+        project(logged, reference)
+    np.testing.assert_allclose(project(logged, reference, layer="counts"), reference.obsm["X_pca"], atol=1e-4)
+    nam.pp.pca(logged, 5)
+    np.testing.assert_allclose(project(logged, logged), logged.obsm["X_pca"], atol=1e-4)
+    with pytest.raises(ValueError, match="takes logged values"):
+        project(make_counts(), logged)
+
+
+def test_other_pcs_are_not_taken_for_ours(reference):
+    assert has_projection(reference)
+    corrected = reference.copy()
+    corrected.obsm["X_pca"] = corrected.obsm["X_pca"] + 0.1
+    assert not has_projection(corrected)
+    sc.pp.pca(reference, n_comps=5)
+    assert not has_projection(reference)
+    with pytest.raises(ValueError, match=r"nam\.pp\.pca"):
+        project(make_counts(), reference)
