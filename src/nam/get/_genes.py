@@ -1,0 +1,199 @@
+"""The results of the gene-level analyses."""
+
+from typing import Any
+
+import pandas as pd
+from anndata import AnnData
+
+from .._utils import check_count, examples
+from ._expression import gene_names
+from ._select import Labels, choose, present, select
+from ._store import stored_fit, stored_result
+
+_MADE_BY = {"enrichment": "enrich", "annotation": "annotate"}
+
+
+def markers(
+    adata: AnnData,
+    oc: Labels | None = None,
+    *,
+    donor: Labels | None = None,
+    n_genes: int | None = None,
+    gene_symbols: str | None = None,
+    skipped: bool = False,
+    key: str = "nam",
+) -> pd.DataFrame:
+    """The marker genes found by :func:`nam.tl.markers`, best first within each OC.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix.
+    oc
+        One or more OCs. By default all.
+    donor
+        One or more of the `donors` given to :func:`nam.tl.markers`, for the markers within them in
+        place of the cohort's. Adds a `donor` column.
+    n_genes
+        Keep this many genes of each OC. By default all.
+    gene_symbols
+        A column of `adata.var` to fill `gene` from, in place of the one given to :func:`nam.tl.markers`.
+    skipped
+        Return what was left out instead: `donor`, `oc`, `n_cells` and `reason`.
+    key
+        The `key_added` of the fit.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `oc`, `gene`, `var_name`, `rank` (1 is best), `score` (the t statistic), `log2fc`, `pval`,
+        `pval_adj`, `mean` (mean log expression in the OC), `fraction` (the share of its cells that express
+        the gene) and `n_donors` (those that took part in the test).
+    """
+    record = _record(adata, key, "markers")
+    if skipped:
+        return select(record["skipped"], oc=oc, donor=donor)
+    table = record["table"]
+    if donor is not None:
+        within = record["params"].get("donors", [])
+        if not len(within):
+            msg = "No markers were sought within donors. Run `nam.tl.markers` with `donors=[...]`."
+            raise ValueError(msg)
+        table = select(record["donor_table"], donor=choose("donor", donor, within))
+    table = select(table, oc=oc)
+    if n_genes is not None:
+        check_count("n_genes", n_genes)
+        table = table[table["rank"] <= n_genes]
+    return _for_user(table, adata, gene_symbols)
+
+
+def differential_expression(
+    adata: AnnData,
+    oc: Labels | None = None,
+    *,
+    gc: Labels | None = None,
+    n_genes: int | None = None,
+    gene_symbols: str | None = None,
+    skipped: bool = False,
+    key: str = "nam",
+) -> pd.DataFrame:
+    """The tests of :func:`nam.tl.differential_expression`, smallest p-value first within each contrast.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix.
+    oc
+        One or more OCs. By default all.
+    gc
+        One or more of the tested GCs. By default all.
+    n_genes
+        Keep this many genes of each contrast. By default all.
+    gene_symbols
+        A column of `adata.var` to fill `gene` from, in place of the one given to the test.
+    skipped
+        Return the contrasts that were left out instead: `oc`, `gc`, `reference`, `n_donors`,
+        `n_reference` and `reason`.
+    key
+        The `key_added` of the fit.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `oc`, `gc`, `reference`, `gene`, `var_name`, `log2fc` (positive if higher in `gc`), `score` (Wald's z,
+        or the signed root of edgeR's F), `pval`, `pval_adj`, `log2cpm` (the mean over the donors),
+        `n_donors` and `n_reference`.
+    """
+    record = _record(adata, key, "differential_expression")
+    table = select(record["skipped" if skipped else "table"], oc=oc, gc=gc)
+    if skipped:
+        return table
+    if n_genes is not None:
+        check_count("n_genes", n_genes)
+        table = table.groupby(["oc", "gc"], observed=True).head(n_genes)
+    return _for_user(table, adata, gene_symbols)
+
+
+def enrichment(
+    adata: AnnData, oc: Labels | None = None, *, n_terms: int | None = None, key: str = "nam"
+) -> pd.DataFrame:
+    """The gene sets tested by :func:`nam.tl.enrich`, smallest p-value first within each OC.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix.
+    oc
+        One or more OCs. By default all.
+    n_terms
+        Keep this many sets of each OC. By default all that hold one of its markers.
+    key
+        The `key_added` of the fit.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `oc`, `term`, `pval`, `pval_adj`, `fold_enrichment`, `n_overlap` (markers in the set), `n_markers`,
+        `n_set` (tested genes in the set), `n_background` and `genes` (the overlap, joined by ``;``).
+    """
+    table = select(_record(adata, key, "enrichment")["table"], oc=oc)
+    if n_terms is not None:
+        check_count("n_terms", n_terms)
+        table = table.groupby("oc", observed=True).head(n_terms)
+    return _for_user(table, adata)
+
+
+def annotation(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
+    """The names that :func:`nam.tl.annotate` suggests, with their evidence.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix.
+    key
+        The `key_added` of the fit.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by OC: `name`, and the `term`, `pval`, `pval_adj` and `genes` of its best set, significant
+        or not, with the next best set as `runner_up`.
+    """
+    table = _for_user(_record(adata, key, "annotation")["table"], adata)
+    return table.astype({"oc": str}).set_index("oc")
+
+
+def stored_params(adata: AnnData, key: str, name: str) -> dict[str, Any]:
+    """The options that the analysis `name` was run with; none if it has not been run."""
+    return dict(stored_fit(adata, key).get(name, {}).get("params", {}))
+
+
+def one_contrast(
+    adata: AnnData, oc: str | int | None, gc: str | int | None, gene_symbols: str | None, key: str
+) -> pd.DataFrame:
+    """The tests of one GC in one OC. Where that leaves a choice, the contrast with the smallest p-value."""
+    table = differential_expression(adata, oc, gc=gc, gene_symbols=gene_symbols, key=key)
+    if table.empty:
+        tested = present(differential_expression(adata, key=key)["oc"])
+        msg = (
+            f"That contrast was not tested; the OCs with tests are {examples(tested, 20)}. "
+            "See `nam.get.differential_expression(adata, skipped=True)`."
+        )
+        raise ValueError(msg)
+    best = table.loc[table["pval"].fillna(1).idxmin()]
+    return select(table, oc=best["oc"], gc=best["gc"])
+
+
+def _record(adata: AnnData, key: str, name: str) -> dict[str, Any]:
+    return stored_result(adata, key, name, made_by=_MADE_BY.get(name, name))
+
+
+def _for_user(table: pd.DataFrame, adata: AnnData, gene_symbols: str | None = None) -> pd.DataFrame:
+    """Turn the text columns, which are stored as categoricals, back into text; labels stay categorical."""
+    text = table.select_dtypes("category").columns.difference(["donor", "gc", "oc"])
+    table = table.reset_index(drop=True).assign(
+        **{column: table[column].to_numpy(dtype=object) for column in text}
+    )
+    if gene_symbols is not None:
+        table["gene"] = table["var_name"].map(gene_names(adata, gene_symbols)).fillna(table["gene"])
+    return table

@@ -1,0 +1,89 @@
+"""The leading gene sets of each OC."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from .._utils import check_choice
+from ..get._genes import enrichment as get_enrichment
+from ..get._select import Labels
+from ._colors import category_colors, color_bar
+from ._contrast import minus_log10
+from ._figure import Drawn, common_doc, finish, panels
+from ._text import FONT_SIZE, label, name_ticks, text_width, wrap
+
+_STRENGTH = "-log10 adjusted p"
+
+
+@common_doc
+def enrichment(
+    adata: AnnData,
+    oc: Labels | None = None,
+    *,
+    kind: Literal["bar", "dot"] = "bar",
+    n_terms: int = 5,
+    n_columns: int = 2,
+    key: str = "nam",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    return_fig: bool = False,
+) -> Drawn:
+    """Draw the most over-represented gene sets, with a panel for each OC.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix, after :func:`nam.tl.enrich`.
+    oc
+        The OCs to draw. By default all.
+    kind
+        ``"bar"`` draws the adjusted p-value, with a dashed line at 0.05. ``"dot"`` draws the share of the
+        OC's markers in the set, with their number as area and label and the adjusted p-value as colour.
+    n_terms
+        The number of sets in a panel.
+    n_columns
+        The number of panels in a row.
+    """
+    check_choice("kind", kind, ("bar", "dot"))
+    table = get_enrichment(adata, oc, n_terms=n_terms, key=key)
+    if table.empty:
+        msg = "No gene set holds a marker of these OCs, so there is nothing to draw."
+        raise ValueError(msg)
+    table["label"] = [wrap(term, 42) for term in table["term"]]
+    table["strength"] = minus_log10(table["pval_adj"])
+    by_oc = table.groupby("oc", observed=True)
+
+    colors = category_colors(adata, f"{key}_oc")
+    row = 0.15 * max(text.count("\n") + 1 for text in table["label"]) + 0.1
+    size = (
+        text_width(table["label"]) + (2.5 if kind == "bar" else 3.3),
+        max(row * by_oc.size().max(), 1.2) + 0.8,
+    )
+    axes = panels(ax, size, by_oc.ngroups, n_columns)
+    for panel, (name, terms) in zip(axes, by_oc, strict=True):
+        if kind == "bar":
+            panel.barh(range(len(terms)), terms["strength"], color=colors.get(name, "0.5"))
+            panel.axvline(-np.log10(0.05), color="0.2", linestyle="--", linewidth=0.8)
+        else:
+            _draw_dots(panel, terms, table)
+        panel.set_ylim(len(terms) - 0.4, -0.6)
+        label(panel, title=f"OC {name}", x=_STRENGTH if kind == "bar" else "Share of markers")
+        name_ticks(panel, "y", terms["label"])
+    return finish(axes, ax=ax, show=show, return_fig=return_fig)
+
+
+def _draw_dots(panel: Axes, terms: pd.DataFrame, table: pd.DataFrame) -> None:
+    """Draw `terms`, on scales that the whole `table` shares."""
+    share = terms["n_overlap"] / terms["n_markers"]
+    norm = Normalize(0, max(table["strength"].max(), 2))
+    sizes = 180 * terms["n_overlap"] / table["n_overlap"].max()
+    dots = panel.scatter(share, range(len(terms)), sizes, terms["strength"], norm=norm, cmap="viridis")
+    for y, (x, count) in enumerate(zip(share, terms["n_overlap"], strict=True)):
+        panel.annotate(str(count), (x, y), (9, 0), textcoords="offset points", va="center", size=FONT_SIZE)
+    panel.set_xlim(0, 1.3 * share.max())
+    panel.locator_params(axis="x", nbins=4)
+    color_bar(panel, dots, _STRENGTH)

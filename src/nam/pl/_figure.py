@@ -1,0 +1,86 @@
+"""The `ax`, `show` and `return_fig` that every plot takes."""
+
+from collections.abc import Callable
+from inspect import cleandoc
+from math import ceil
+from typing import TypeAlias, TypeVar
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._utils import check_count
+
+Drawn: TypeAlias = Figure | Axes | list[Axes] | None
+_Plot = TypeVar("_Plot", bound=Callable[..., Drawn])
+
+_COMMON_DOC = """
+key
+    The `key_added` of the fit.
+ax
+    Draw here instead of in a new figure. Several panels divide its place among them.
+show
+    Show the figure. By default as `scanpy.settings.autoshow` says, unless `ax` is given.
+return_fig
+    Return the figure instead of showing it.
+
+Returns
+-------
+matplotlib.figure.Figure, matplotlib.axes.Axes, list of Axes, or None
+    The figure if `return_fig=True`; otherwise the axes, or a list of the panels, unless it was shown.
+"""
+
+
+def common_doc(plot: _Plot) -> _Plot:
+    """End a docstring's parameters with `key`, `ax`, `show` and `return_fig`, and add what is returned."""
+    plot.__doc__ = cleandoc(plot.__doc__ or "") + _COMMON_DOC
+    return plot
+
+
+def panels(
+    ax: Axes | None,
+    size: tuple[float, float],
+    n_panels: int = 1,
+    n_columns: int = 1,
+    *,
+    margin: tuple[float, float] = (0, 0),
+) -> list[Axes]:
+    """Axes in reading order: in the place of `ax`, or in a new figure with `size` inches for each.
+
+    `margin` adds inches to the whole figure, for a legend or a colour bar. Check the input before this
+    call, so that an error leaves no empty figure behind.
+    """
+    check_count("n_columns", n_columns)
+    n_columns = min(n_columns, n_panels)
+    n_rows = ceil(n_panels / n_columns)
+    if ax is None:
+        figsize = size[0] * n_columns + margin[0], size[1] * n_rows + margin[1]
+        figure = plt.figure(figsize=figsize, layout="constrained")
+        grid = figure.add_gridspec(n_rows, n_columns)
+    elif n_panels == 1:
+        return [ax]
+    elif (place := ax.get_subplotspec()) is None:
+        msg = f"This plot has {n_panels} panels, so `ax` must come from a grid, as from `plt.subplots`."
+        raise ValueError(msg)
+    else:
+        figure, grid = ax.figure, place.subgridspec(n_rows, n_columns)  # type: ignore[assignment]
+        ax.remove()
+    axes = [figure.add_subplot(grid[divmod(index, n_columns)]) for index in range(n_panels)]
+    for panel in axes:
+        # scanpy's style turns the grid on.
+        panel.grid(visible=False)
+    return axes
+
+
+def finish(axes: list[Axes], *, ax: Axes | None, show: bool | None, return_fig: bool) -> Drawn:
+    """Show or return what was drawn on `axes`. `ax` is the one the user gave."""
+    if return_fig:
+        return axes[0].figure.figure
+    if show is None:
+        from scanpy import settings
+
+        show = ax is None and settings.autoshow
+    if show:
+        plt.show()
+        return None
+    return axes[0] if len(axes) == 1 else axes

@@ -1,0 +1,109 @@
+"""Markers in single donors, OC by OC."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+
+from .._utils import check_count
+from ..get._expression import find_genes
+from ..get._genes import markers, stored_params
+from ..get._plot_data import cell_expression, example_donors
+from ..get._select import Labels, present
+from ._colors import category_colors
+from ._figure import Drawn, common_doc, finish, panels
+from ._text import color_legend, label, legend_width, name_ticks, text_width
+
+
+@common_doc
+def marker_boxplot(
+    adata: AnnData,
+    genes: str | Iterable[str] | None = None,
+    *,
+    donors: Labels | None = None,
+    n_genes: int = 6,
+    n_columns: int = 2,
+    layer: str | None = None,
+    gene_symbols: str | None = None,
+    key: str = "nam",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    return_fig: bool = False,
+) -> Drawn:
+    """Draw a panel for each of a few donors, with boxes of log expression by gene and OC.
+
+    Boxes span the quartiles of the cells, and whiskers the 5th to the 95th percentile.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix, after :func:`nam.tl.markers` unless `genes` are given.
+    genes
+        The genes to draw. By default each donor's own best markers if they were sought, or else the
+        cohort's: the first of each OC, then the second, and so on.
+    donors
+        By default the `donors` given to :func:`nam.tl.markers`, or else the two donors with most cells in
+        each of the largest GCs.
+    n_genes
+        The number of markers in a panel.
+    n_columns
+        The number of panels in a row.
+    layer
+        A layer with counts or logged values. By default that of the markers.
+    gene_symbols
+        A column of `adata.var` with the names of the genes. By default that of the markers.
+    """
+    check_count("n_genes", n_genes)
+    params = stored_params(adata, key, "markers")
+    gene_symbols, within = gene_symbols or params.get("gene_symbols"), list(params.get("donors", []))
+    donors = (within or example_donors(adata, key)) if donors is None else donors
+    donors = [str(donor) for donor in ([donors] if np.isscalar(donors) else donors)]  # type: ignore[union-attr]
+
+    def best(donor: str | None) -> list[str]:
+        table = markers(adata, donor=donor, n_genes=n_genes, key=key).sort_values(["rank", "oc"])
+        return list(table["var_name"].unique()[:n_genes])
+
+    if genes is None:
+        cohort = best(None)
+        wanted = {donor: (donor in within and best(donor)) or cohort for donor in donors}
+    else:
+        wanted = dict.fromkeys(donors, [genes] if isinstance(genes, str) else list(genes))
+    names = {donor: find_genes(adata, listed, gene_symbols) for donor, listed in wanted.items()}
+    positions = sorted({position for found in names.values() for position in found.index})
+    labels, values = cell_expression(adata, positions, donors, layer=layer or params.get("layer"), key=key)
+
+    colors = category_colors(adata, f"{key}_oc")
+    colors = {oc: colors[oc] for oc in present(labels["oc"])}
+    slot, most = max(0.6, 0.06 * len(colors)), max(map(len, names.values()))
+    widest = text_width(name for found in names.values() for name in found)
+    size = max(slot * most, 2) + 0.7, 2.3 + (widest if widest > slot - 0.05 else 0)
+    axes = panels(ax, size, len(names), n_columns, margin=(legend_width(colors, 8), 0))
+    for panel, (donor, found) in zip(axes, names.items(), strict=True):
+        own = labels["donor"] == donor
+        _draw_boxes(panel, values.loc[own, found.index], labels.loc[own, "oc"], colors)
+        label(panel, title=f"Donor {donor}, GC {labels.loc[own, 'gc'].iloc[0]}", y="Log expression")
+        name_ticks(panel, "x", found, room=slot - 0.05)
+        panel.set(xlim=(-0.5, len(found) - 0.5))
+    top = max(panel.get_ylim()[1] for panel in axes)
+    for panel in axes:
+        panel.set_ylim(-0.03 * top, top)
+    color_legend(axes[min(n_columns, len(axes)) - 1], colors, "OC", 8)
+    return finish(axes, ax=ax, show=show, return_fig=return_fig)
+
+
+def _draw_boxes(panel: Axes, values: pd.DataFrame, ocs: pd.Series, colors: dict[str, str]) -> None:
+    """One bar container for each OC; `Axes.boxplot` would make seven artists for each box."""
+    width = 0.86 / len(colors)
+    for place, (oc, color) in enumerate(colors.items()):
+        if (cells := values[ocs == oc]).empty:
+            continue
+        low, lower, median, upper, high = np.percentile(cells, [5, 25, 50, 75, 95], axis=0)
+        x = np.arange(values.shape[1]) + (place + 0.5) * width - 0.43
+        panel.vlines(x, low, high, color=color, linewidth=0.8)
+        panel.bar(x, upper - lower, 0.8 * width, bottom=lower, color=color, edgecolor=color, linewidth=0.6)
+        panel.hlines(median, x - 0.4 * width, x + 0.4 * width, color="black", linewidth=0.8, zorder=3)
+    for end in range(1, values.shape[1]):
+        panel.axvline(end - 0.5, color="0.85", linewidth=0.8)
+    panel.use_sticky_edges = False

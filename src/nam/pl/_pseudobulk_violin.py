@@ -1,0 +1,87 @@
+"""One gene in each donor, by OC and GC."""
+
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+
+from .._utils import check_count
+from ..get._expression import find_genes
+from ..get._genes import one_contrast, stored_params
+from ..get._plot_data import log_cpm
+from ..get._select import Labels, present
+from ._colors import category_colors
+from ._figure import Drawn, common_doc, finish, panels
+from ._text import LINE, label, name_ticks, text_width
+
+
+@common_doc
+def pseudobulk_violin(
+    adata: AnnData,
+    gene: str | None = None,
+    *,
+    oc: Labels | None = None,
+    gc: Labels | None = None,
+    min_cells: int | None = None,
+    n_columns: int = 5,
+    layer: str | None = None,
+    gene_symbols: str | None = None,
+    key: str = "nam",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    return_fig: bool = False,
+) -> Drawn:
+    """Draw a gene's log CPM: a panel for each OC, a violin for each GC, a point for each donor.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix, after :func:`nam.tl.fit`, with raw counts.
+    gene
+        By default the gene with the smallest p-value in :func:`nam.tl.differential_expression`.
+    oc, gc
+        The OCs and GCs to draw. By default all.
+    min_cells
+        A donor is drawn in an OC if it has this many cells there. By default as in the test, or else 10.
+    n_columns
+        The number of panels in a row.
+    layer
+        The layer with the counts. By default that of the test.
+    gene_symbols
+        A column of `adata.var` with the names of the genes. By default that of the test or the markers.
+    """
+    params = stored_params(adata, key, "differential_expression")
+    gene_symbols = gene_symbols or (stored_params(adata, key, "markers") | params).get("gene_symbols")
+    min_cells = params.get("min_cells", 10) if min_cells is None else min_cells
+    check_count("min_cells", min_cells)
+    gene = one_contrast(adata, None, None, None, key).at[0, "var_name"] if gene is None else gene
+    found = find_genes(adata, str(gene), gene_symbols)
+    layer = layer or params.get("layer")
+    samples, values = log_cpm(adata, found.index, oc=oc, gc=gc, min_cells=min_cells, layer=layer, key=key)
+
+    colors = category_colors(adata, f"{key}_gc")
+    ocs, gcs = present(samples["oc"]), present(samples["gc"])
+    slot = max(1.6 / len(gcs), 1.6 * LINE)
+    upright = text_width(gcs) if text_width(gcs) > slot - 0.05 else 0
+    size = max(slot * len(gcs), text_width([f"{found.iloc[0]} in OC {name}" for name in ocs]) * 1.15) + 0.7
+    axes = panels(ax, (size, 2.4 + upright), len(ocs), n_columns)
+    pad = 0.05 * max(np.ptp(values), 1)
+    for panel, name in zip(axes, ocs, strict=True):
+        for place, group in enumerate(gcs):
+            own = values[(samples["oc"] == name) & (samples["gc"] == group), 0]
+            _draw_violin(panel, place, own, colors[group])
+        panel.set(xlim=(-0.6, len(gcs) - 0.4), ylim=(values.min() - pad, values.max() + pad))
+        label(panel, title=f"{found.iloc[0]} in OC {name}", x="GC", y="log2(1 + CPM)")
+        name_ticks(panel, "x", gcs, room=slot - 0.05)
+    return finish(axes, ax=ax, show=show, return_fig=return_fig)
+
+
+def _draw_violin(panel: Axes, place: int, values: np.ndarray, color: str) -> None:
+    if not len(values):
+        return
+    if len(values) > 2 and np.ptp(values) > 1e-9:
+        panel.violinplot(values, [place], widths=0.85, showextrema=False)
+        panel.collections[-1].set(facecolor=color, alpha=0.4)
+    # Multiples of the golden ratio spread the points evenly, and alike in every call.
+    jitter = 0.4 * ((np.arange(len(values)) * 0.618034 + 0.5) % 1 - 0.5)
+    panel.scatter(place + jitter, values, s=np.clip(200 / len(values), 2, 12), color=color, linewidths=0)
+    panel.hlines(np.median(values), place - 0.25, place + 0.25, color="black", linewidth=1.2)

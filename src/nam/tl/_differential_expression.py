@@ -1,0 +1,171 @@
+"""Pseudobulk tests between GCs."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import product
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from tqdm import tqdm
+
+from .._utils import check_choice, check_count, examples, warn
+from ..get._expression import gene_names, renumber, split_cells
+from ..get._select import Labels, choose, present
+from ..get._sums import sum_counts
+from ._contrast import UntestableError, run_contrast
+from ._count_models import run_edger, run_pydeseq2
+from ._pseudobulk import donor_traits
+from ._records import write_record
+
+_CONTRAST = ["oc", "gc", "reference"]
+_SIZES = ["n_donors", "n_reference"]
+
+
+def differential_expression(
+    adata: AnnData,
+    gc: Labels | None = None,
+    reference: str | int = "rest",
+    *,
+    oc: Labels | None = None,
+    covariates: str | Iterable[str] | None = None,
+    method: Literal["pydeseq2", "edger", "edger_legacy"] = "pydeseq2",
+    min_cells: int = 10,
+    min_donors: int = 3,
+    min_counts: int = 10,
+    layer: str | None = None,
+    gene_symbols: str | None = None,
+    n_jobs: int = 1,
+    key: str = "nam",
+    copy: bool = False,
+) -> AnnData | None:
+    """Test genes between GCs within each OC, on summed counts with donors as the replicates.
+
+    The GCs were learnt from these same cells, so the p-values rank genes and do not confirm them.
+    A contrast that the data cannot support is skipped with a warning.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix, after :func:`nam.tl.fit`, with raw counts. May be dense, sparse, backed
+        or Dask.
+    gc
+        One or more GCs to test. By default each in turn.
+    reference
+        The GC to test against, or ``"rest"`` for all other donors.
+    oc
+        One or more OCs to test in. By default all.
+    covariates
+        Columns of `adata.obs` with one value for each donor, to adjust for. Numbers enter as linear terms
+        and anything else as categories. Donors with a missing value are left out.
+    method
+        PyDESeq2's Wald test, or edgeR's quasi-likelihood F-test, which needs the ``edger`` extra.
+        ``"edger_legacy"`` is that test as edgeR 3 ran it.
+    min_cells
+        A donor takes part in an OC if it has this many cells there.
+    min_donors
+        A contrast needs this many donors on each side.
+    min_counts
+        A gene is tested if it reaches this count, at the median depth, in about as many donors as the
+        smaller side has.
+    layer
+        The layer with the counts, if they are not in `adata.X`.
+    gene_symbols
+        A column of `adata.var` with the names that tables and plots show.
+    n_jobs
+        The number of cores to use. PyDESeq2 starts a process on each.
+    key
+        The `key_added` of the fit.
+    copy
+        Return a changed copy instead of changing `adata`.
+
+    Returns
+    -------
+    anndata.AnnData or None
+        The copy if `copy=True`. Sets `uns[key]["differential_expression"]`, which
+        :func:`nam.get.differential_expression` reads.
+    """
+    check_choice("method", method, ("pydeseq2", "edger", "edger_legacy"))
+    check_count("min_donors", min_donors, 2)
+    for name, value in {"min_cells": min_cells, "min_counts": min_counts, "n_jobs": n_jobs}.items():
+        check_count(name, value)
+    names = gene_names(adata, gene_symbols)
+    samples, codes = split_cells(adata, key)
+    ocs, all_gcs = choose("oc", oc, present(samples["oc"])), present(samples["gc"])
+    (reference,) = choose("reference", str(reference), ["rest", *all_gcs])
+    gcs = [label for label in choose("gc", gc, all_gcs) if label != reference]
+    if len(all_gcs) < 2 or not gcs:
+        msg = f"A test needs a `gc` and another GC as its `reference`. The GCs are: {examples(all_gcs, 20)}."
+        raise ValueError(msg)
+    traits = _covariates(adata, covariates, samples, codes)
+
+    usable = (samples["n_cells"] >= min_cells) & samples["oc"].isin(ocs) & samples["gc"].notna()
+    usable &= traits.notna().all(axis=1)
+    counts, totals = sum_counts(adata, layer, renumber(codes, usable.to_numpy()), n_jobs=n_jobs)
+    samples, traits = samples[usable], traits[usable]
+    model = partial(run_edger, legacy=method == "edger_legacy")
+    if method == "pydeseq2":
+        model = partial(run_pydeseq2, n_jobs=n_jobs)
+    test = partial(run_contrast, model=model, min_donors=min_donors, min_counts=min_counts)
+
+    results, skipped = [], []
+    for one_oc, one_gc in tqdm(list(product(ocs, gcs)), "Contrasts", disable=None, leave=False, delay=2):
+        sides = all_gcs if reference == "rest" else [one_gc, reference]
+        rows = ((samples["oc"] == one_oc) & samples["gc"].isin(sides)).to_numpy() & (totals > 0)
+        in_group = (samples["gc"] == one_gc).to_numpy()[rows]
+        about = {"oc": one_oc, "gc": one_gc, "reference": reference}
+        about |= {"n_donors": in_group.sum(), "n_reference": (~in_group).sum()}
+        try:
+            results.append(test(counts[rows], in_group, traits[rows]).assign(**about))
+        except UntestableError as reason:
+            skipped.append({**about, "reason": str(reason)})
+    _report(skipped, len(results))
+
+    table = pd.concat(results)
+    table = table.assign(gene=names.to_numpy()[table.index], var_name=names.index[table.index])
+    statistics = ["log2fc", "score", "pval", "pval_adj", "log2cpm"]
+    types = {"oc": pd.CategoricalDtype(ocs), "gc": pd.CategoricalDtype(gcs), **dict.fromkeys(_SIZES, int)}
+    params: dict[str, object] = {"method": method, "reference": reference, "covariates": list(traits.columns)}
+    params |= {"min_cells": min_cells, "min_donors": min_donors, "min_counts": min_counts}
+    params |= {"layer": layer, "gene_symbols": gene_symbols}
+    tables = {
+        "table": table[[*_CONTRAST, "gene", "var_name", *statistics, *_SIZES]].astype(types),
+        "skipped": pd.DataFrame(skipped, columns=[*_CONTRAST, *_SIZES, "reason"]).astype(types),
+    }
+    adata = write_record(adata, key, "differential_expression", params, copy=copy, **tables)
+    return adata if copy else None
+
+
+def _covariates(
+    adata: AnnData, covariates: str | Iterable[str] | None, samples: pd.DataFrame, codes: np.ndarray
+) -> pd.DataFrame:
+    """The covariates of each sample's donor."""
+    names = [covariates] if isinstance(covariates, str) else [] if covariates is None else list(covariates)
+    if missing := [name for name in names if name not in adata.obs.columns]:
+        msg = f"`adata.obs` has no column {examples(missing)}. It has: {examples(adata.obs.columns, 20)}."
+        raise KeyError(msg)
+    traits = donor_traits(adata, names, samples, codes)
+    if varying := [name for name in names if name not in traits.columns]:
+        msg = f"The covariates {examples(varying)} vary within a donor. Give each donor one value."
+        raise ValueError(msg)
+    traits = traits.mask(traits.isin([np.inf, -np.inf]))
+    if len(incomplete := samples.loc[traits.isna().any(axis=1), "donor"].unique()):
+        warn(f"Leaving out {len(incomplete)} donors with a missing covariate: {examples(incomplete)}.")
+    return traits
+
+
+def _report(skipped: list[dict[str, object]], n_tested: int) -> None:
+    """Warn of skipped contrasts, and raise if none is left."""
+    cases = examples((f"GC {row['gc']} in OC {row['oc']}: {row['reason']}" for row in skipped), 3)
+    if not n_tested:
+        msg = (
+            f"No contrast can be tested ({cases}). Lower `min_donors`, `min_cells` or `min_counts`, "
+            "or use fewer `covariates`."
+        )
+        raise ValueError(msg)
+    if skipped:
+        warn(
+            f"Skipped {len(skipped)} of {len(skipped) + n_tested} contrasts ({cases}). "
+            "See `nam.get.differential_expression(adata, skipped=True)`."
+        )

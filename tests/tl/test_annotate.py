@@ -1,0 +1,58 @@
+import pandas as pd
+import pytest
+from gene_helpers import MARKER_SETS, planted, symbols
+
+import nam
+
+
+@pytest.fixture
+def adata():
+    adata = planted()
+    nam.tl.markers(adata, gene_symbols="symbol")
+    nam.tl.enrich(adata, MARKER_SETS)
+    return adata
+
+
+def test_each_oc_takes_the_name_of_its_best_set(adata):
+    nam.tl.annotate(adata)
+    table = nam.get.annotation(adata)
+    assert list(table["name"][:2]) == ["type $A$", "_type/B"]
+    assert table.at["0", "runner_up"] == "mixed"
+    assert list(adata.obs["nam_name"]) == list(table.loc[adata.obs["nam_oc"], "name"])
+
+
+def test_weak_and_missing_evidence_shows_in_the_name(adata):
+    others = nam.get.markers(adata).query("log2fc > 0.25").groupby("gene")["oc"].agg(list)
+    only_in_1 = [gene for gene in symbols(10, 20) if others[gene] == ["1"]]
+    nam.tl.annotate(adata, {"A": symbols(0, 10), "B": only_in_1[:2]}, max_pval_adj=0.01)
+    assert list(nam.get.annotation(adata)["name"]) == ["A", "B?", "OC 2"]
+
+
+def test_own_sets_leave_the_enrichment_and_outlive_it(adata):
+    before = nam.get.enrichment(adata)
+    nam.tl.annotate(adata, {"all": symbols(0, 30)}, max_pval_adj=1)
+    pd.testing.assert_frame_equal(nam.get.enrichment(adata), before)
+    nam.tl.enrich(adata, MARKER_SETS)
+    assert list(adata.obs["nam_name"].cat.categories) == ["all"]
+
+
+@pytest.mark.parametrize("rerun", [nam.tl.markers, lambda adata: nam.tl.enrich(adata, MARKER_SETS)])
+def test_a_rerun_drops_what_was_derived(adata, rerun):
+    nam.tl.annotate(adata)
+    adata.uns["nam_name_colors"] = ["red", "blue", "green"]
+    rerun(adata)
+    assert "annotation" not in adata.uns["nam"]
+    assert "nam_name" not in adata.obs
+    assert "nam_name_colors" not in adata.uns
+    assert ("enrichment" in adata.uns["nam"]) == (rerun is not nam.tl.markers)
+
+
+def test_copy(adata):
+    assert "nam_name" in nam.tl.annotate(adata, copy=True).obs
+    assert "nam_name" not in adata.obs
+    assert "annotation" not in adata.uns["nam"]
+
+
+def test_it_needs_sets_or_an_enrichment():
+    with pytest.raises(KeyError, match=r"nam.tl.enrich"):
+        nam.tl.annotate(planted())

@@ -1,0 +1,216 @@
+import anndata as ad
+import numpy as np
+import pandas as pd
+import pytest
+import scanpy as sc
+from gene_helpers import ARRAY_TYPES, EXPECTED, as_array_type, onek1k, planted, scran_markers, symbols
+from scipy import sparse, stats
+
+import nam
+from nam.get import _sums
+from nam.tl import _moments
+
+
+def found(adata, donor=None, **options):
+    nam.tl.markers(adata, donors=donor, **options)
+    return nam.get.markers(adata, donor=donor)
+
+
+def logged(adata, **options):
+    adata = adata.copy()
+    sc.pp.normalize_total(adata, target_sum=1e4)
+    sc.pp.log1p(adata, **options)
+    return adata
+
+
+def by_gene(table, oc):
+    return table[table["oc"] == oc].set_index("var_name").sort_index()
+
+
+def shared_with_scran(adata, scran, versus, donor):
+    ours = found(adata, None if donor == "cohort" else donor, versus=versus, min_cells=2)
+    ours = ours[ours["rank"] <= 20]
+    theirs = scran[(scran["versus"] == versus) & (scran["donor"] == donor)]
+    return [
+        adata.var_names[top["gene"]].isin(ours.loc[ours["oc"] == oc, "var_name"]).mean()
+        for oc, top in theirs.groupby("oc")
+    ]
+
+
+@pytest.mark.parametrize("versus", ["rest", "any", "all"])
+def test_planted_markers_lead(versus):
+    table = found(planted(), versus=versus, gene_symbols="symbol")
+    for oc in range(3):
+        top = table[table["oc"] == str(oc)].head(10)
+        assert len(set(top["gene"]) & set(symbols(10 * oc, 10 * oc + 10))) >= 9
+        assert list(top["rank"]) == list(range(1, 11))
+
+
+def test_within_a_donor_is_welchs_test():
+    adata = planted()
+    table = by_gene(found(adata, "d3"), "1")
+    own = logged(adata[adata.obs["donor"] == "d3"])
+    inside, outside = (own.X[(own.obs["nam_oc"] == "1").to_numpy() == side].toarray() for side in (1, 0))
+    expected = stats.ttest_ind(inside.astype(float), outside, equal_var=False, alternative="greater")
+    np.testing.assert_allclose(table["score"], expected.statistic, atol=1e-3)
+    np.testing.assert_allclose(table["pval"], expected.pvalue, rtol=1e-3)
+    np.testing.assert_allclose(table["pval_adj"], stats.false_discovery_control(expected.pvalue), rtol=1e-3)
+    np.testing.assert_allclose(table["log2fc"], (inside.mean(0) - outside.mean(0)) / np.log(2), atol=1e-4)
+    np.testing.assert_allclose(table["mean"], inside.mean(0), rtol=1e-5)
+    np.testing.assert_allclose(table["fraction"], (inside > 0).mean(0))
+
+
+@pytest.mark.parametrize("versus", ["rest", "any", "all"])
+def test_agrees_with_scran(versus):
+    adata, scran = planted(), pd.read_csv(EXPECTED / "scran.csv", dtype={"oc": str})
+    donor = adata.obs["donor"].iloc[0]
+    assert min(shared_with_scran(adata, scran, versus, "cohort")) >= 0.8
+    ours = found(adata, donor, versus=versus).set_index(["oc", "var_name"])["pval"]
+    theirs = scran[(scran["versus"] == versus) & (scran["donor"] == donor)]
+    genes = list(zip(theirs["oc"], adata.var_names[theirs["gene"]], strict=True))
+    np.testing.assert_allclose(ours[genes], theirs["pval"], rtol=1e-4)
+
+
+def test_real_markers_agree_with_scran(real_data):
+    adata = onek1k(real_data)
+    scran = scran_markers(adata)
+    for versus in ["rest", "all"]:
+        assert min(shared_with_scran(adata, scran, versus, "cohort")) >= 0.8
+    # "any" ranks within each pair of OCs, where the two ways of pooling donors differ most for a rare OC.
+    assert np.mean(shared_with_scran(adata, scran, "any", "cohort")) >= 0.8
+
+
+def test_ms4a1_marks_b_cells(real_data):
+    assert "MS4A1" in list(found(onek1k(real_data), gene_symbols="symbol").query("oc == '1'")["gene"][:6])
+
+
+def test_one_donor_cannot_make_a_marker():
+    adata = logged(planted())
+    values = adata.X.toarray()
+    values[:, 50] = np.random.default_rng(0).gamma(4, 0.05, adata.n_obs)
+    values[(adata.obs["donor"] == "d0") & (adata.obs["nam_oc"] == "1"), 50] += 9
+    adata.X = values
+    assert found(adata, "d0").query("oc == '1'")["var_name"].iloc[0] == adata.var_names[50]
+    assert by_gene(nam.get.markers(adata), "1")["pval"].iloc[50] > 0.05
+
+
+def test_a_donor_effect_is_no_marker_of_the_oc_that_its_donors_favour():
+    adata = logged(planted())
+    favours = adata.obs["donor"].cat.codes.to_numpy() < 6
+    rng = np.random.default_rng(0)
+    in_oc = rng.random(adata.n_obs) < np.where(favours, 0.85, 0.15)
+    adata.obs["nam_oc"] = pd.Categorical(np.where(in_oc, "0", "1"))
+    adata.X = rng.gamma(4, 0.25, adata.shape) + 3 * favours[:, None]
+    assert (found(adata)["pval"] < 0.05).mean() < 0.06
+
+
+def test_rare_ocs_give_no_false_markers_in_a_large_cohort():
+    adata, rng = planted(n_donors=200, n_cells=40, n_genes=200), np.random.default_rng(1)
+    adata.obs["nam_oc"] = pd.Categorical(np.where(rng.random(adata.n_obs) < 0.9, "0", "1"))
+    adata.X = np.log1p(rng.poisson(0.1, adata.shape))
+    assert (found(adata).query("oc == '0'")["pval"] < 0.05).mean() < 0.08
+
+
+@pytest.mark.parametrize("kind", ARRAY_TYPES)
+def test_array_types(kind, tmp_path):
+    adata = planted()
+    pd.testing.assert_frame_equal(found(as_array_type(adata, kind, tmp_path)), found(adata))
+
+
+@pytest.mark.parametrize("base", [None, 2])
+def test_counts_and_logged_values_agree(base):
+    adata = planted()
+    adata.X.data[::7] *= 20
+    other = logged(adata, base=base)
+    other.layers["counts"] = adata.X
+    expected = by_gene(found(adata), "0")[["score", "log2fc", "mean"]]
+    for table in found(other), found(other, layer="counts"):
+        np.testing.assert_allclose(by_gene(table, "0")[expected.columns], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_cell_order_batches_and_threads_change_nothing(seed, monkeypatch):
+    adata = planted(n_donors=5, n_ocs=2 + seed, seed=seed)
+    expected = found(adata, n_jobs=1)
+    monkeypatch.setattr(_moments, "BATCH_BYTES", 10_000)
+    monkeypatch.setattr(_sums, "_VALUES_PER_TASK", 100)
+    pd.testing.assert_frame_equal(found(adata, n_jobs=3), expected, check_exact=True)
+    shuffled = adata[np.random.default_rng(seed).permutation(adata.n_obs)].copy()
+    pd.testing.assert_frame_equal(found(shuffled), expected)
+
+
+def test_tiny_groups_are_skipped_and_reported():
+    adata = planted()
+    oc = adata.obs["nam_oc"].cat.add_categories("3")
+    for donor, n_cells in {"d0": 5, "d1": 2}.items():
+        oc.iloc[np.flatnonzero(adata.obs["donor"] == donor)[:n_cells]] = "3"
+    adata.obs["nam_oc"] = oc
+    with pytest.warns(UserWarning, match="OCs '3' have no markers"):
+        nam.tl.markers(adata, donors=["d0", "d1"])
+    assert set(nam.get.markers(adata)["oc"]) == {"0", "1", "2"}
+    assert set(nam.get.markers(adata, "3", donor=["d0", "d1"])["donor"]) == {"d0"}
+    assert nam.get.markers(adata, skipped=True).to_numpy().tolist() == [
+        ["d0", "3", 5, "too few donors"],
+        ["d1", "3", 2, "too few cells"],
+    ]
+
+
+def test_silent_genes_are_not_tested_and_empty_cells_do_no_harm():
+    adata = planted()
+    values = adata.X.toarray()
+    values[:, 40] = values[:9] = 0
+    adata.X = sparse.csr_matrix(values)
+    table = found(adata)
+    assert set(table["var_name"]) == set(adata.var_names.delete(40))
+    assert table.notna().all(axis=None)
+
+
+def test_a_cohort_of_one_donor():
+    adata = planted()
+    alone = found(adata[adata.obs["donor"] == "d2"].copy())
+    pd.testing.assert_frame_equal(alone, found(adata, "d2").drop(columns="donor"))
+
+
+def test_copy_and_views_leave_the_input_alone():
+    adata = planted()
+    before = adata.X.copy()
+    assert "markers" in nam.tl.markers(adata, copy=True).uns["nam"]
+    with pytest.warns(ad.ImplicitModificationWarning):
+        nam.tl.markers(adata[:500])
+    assert "markers" not in adata.uns["nam"]
+    assert (before != adata.X).nnz == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"versus": "each"}, ValueError, "`versus` must be one of"),
+        ({"donors": ["d0", "x"]}, ValueError, "`donors` must be among .* not 'x'"),
+        ({"min_cells": 1}, ValueError, "at least 2"),
+        ({"min_cells": 50}, ValueError, "No OC can be tested"),
+        ({"n_jobs": 0}, ValueError, "`n_jobs`"),
+        ({"layer": "x"}, KeyError, "no layer"),
+        ({"gene_symbols": "x"}, KeyError, "'symbol'"),
+        ({"key": "x"}, KeyError, "holds no fit"),
+    ],
+)
+def test_bad_options(options, error, message):
+    adata = planted()
+    with pytest.raises(error, match=message):
+        nam.tl.markers(adata, **options)
+    assert "markers" not in adata.uns["nam"]
+
+
+@pytest.mark.parametrize("value", [-1.5, np.nan, np.inf])
+def test_scaled_or_missing_values_are_refused(value):
+    adata = logged(planted())
+    adata.X.data[-5] = value
+    with pytest.raises(ValueError, match="was it scaled"):
+        nam.tl.markers(adata)
+
+
+def test_repeated_var_names_are_refused():
+    adata = planted()
+    adata.var_names = ["a", "a", *adata.var_names[2:]]
+    with pytest.raises(ValueError, match="var_names_make_unique"):
+        nam.tl.markers(adata)

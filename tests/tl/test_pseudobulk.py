@@ -1,0 +1,66 @@
+import numpy as np
+import pandas as pd
+import pytest
+from gene_helpers import ARRAY_TYPES, as_array_type, planted
+
+import nam
+
+
+def summed(adata):
+    groups = [adata.obs["donor"], adata.obs["nam_oc"]]
+    return adata.to_df().groupby(groups, observed=True).sum()
+
+
+@pytest.mark.parametrize("kind", ARRAY_TYPES)
+def test_sums_on_every_array_type(kind, tmp_path):
+    adata = planted()
+    bulk, expected = nam.tl.pseudobulk(as_array_type(adata, kind, tmp_path)), summed(adata)
+    assert bulk.X.dtype == np.int64
+    np.testing.assert_array_equal(bulk.X, expected)
+    assert list(zip(bulk.obs["donor"], bulk.obs["oc"], strict=True)) == list(expected.index)
+    np.testing.assert_array_equal(bulk.obs["total_counts"], expected.sum(axis=1))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_small_and_unlabelled_groups_are_left_out(seed):
+    adata = planted(n_donors=3 + 30 * seed, n_cells=12, seed=seed)
+    adata.obs.loc[adata.obs_names[::5], "nam_oc"] = np.nan
+    sizes = adata.obs.groupby(["donor", "nam_oc"], observed=True).size()
+    bulk = nam.tl.pseudobulk(adata, min_cells=3)
+    np.testing.assert_array_equal(bulk.X, summed(adata)[sizes >= 3])
+    np.testing.assert_array_equal(bulk.obs["n_cells"], sizes[sizes >= 3])
+
+
+def test_donor_columns_come_along(tmp_path):
+    adata = planted(n_cells=100)
+    adata.obs["site"] = adata.obs["donor"].astype(str).map({"d0": "north", "d1": "south"})
+    adata.obs["late"] = np.arange(adata.n_obs) == adata.n_obs - 1
+    bulk = nam.tl.pseudobulk(adata)
+    assert list(bulk.obs) == ["donor", "gc", "oc", "n_cells", "total_counts", "age", "site"]
+    donors = adata.obs.drop_duplicates("donor").set_index("donor").loc[bulk.obs["donor"]]
+    for ours, theirs in {"age": "age", "gc": "nam_gc"}.items():
+        assert list(bulk.obs[ours]) == list(donors[theirs])
+    pd.testing.assert_frame_equal(bulk.var, adata.var)
+    bulk.write_h5ad(tmp_path / "bulk.h5ad")
+
+
+def test_sums_pass_the_range_of_the_input_type():
+    adata = planted()
+    adata.X = np.full(adata.shape, 250, dtype=np.uint8)
+    bulk = nam.tl.pseudobulk(adata)
+    np.testing.assert_array_equal(bulk.X[:, 0], 250 * bulk.obs["n_cells"])
+
+
+@pytest.mark.parametrize("value", [0.5, -1, np.nan, np.inf])
+def test_values_that_are_not_counts_are_refused(value):
+    adata = planted()
+    adata.layers["counts"] = adata.X.copy()
+    adata.X.data[-3] = value
+    with pytest.raises(ValueError, match=r"not counts.*`layer`"):
+        nam.tl.pseudobulk(adata)
+    assert nam.tl.pseudobulk(adata, layer="counts").X.sum() == adata.layers["counts"].sum()
+
+
+def test_too_high_a_threshold():
+    with pytest.raises(ValueError, match="Lower `min_cells`"):
+        nam.tl.pseudobulk(planted(), min_cells=100)
