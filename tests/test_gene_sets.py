@@ -12,7 +12,8 @@ FORMS = {
     "gzip": gzip.compress(CLEAN.encode()),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf16": CLEAN.encode("utf-16"),
-    "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "windows": CLEAN.replace("\n", "\r\n").encode(),
+    "hard spaces": CLEAN.replace(" ", "\xa0").encode(),
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "padded": CLEAN.replace("\n", "\t\t\n\t\t\n\n").replace("\t", " \t ").encode(),
     "title": f"My sets\n# made\tby\thand\n{CLEAN}".encode(),
@@ -29,6 +30,12 @@ FORMS = {
 def test_files_as_people_save_them(form, tmp_path):
     (path := tmp_path / "sets.gmt").write_bytes(FORMS[form])
     assert read_gene_sets(path) == read_gene_sets(str(path)) == SETS
+
+
+def test_a_guessed_encoding_is_announced(tmp_path):
+    (path := tmp_path / "sets.gmt").write_bytes(CLEAN.encode("cp1252"))
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert read_gene_sets(path) == SETS
 
 
 def test_dicts():

@@ -9,7 +9,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from .io._text import existing_file, open_text
+from ._utils import warn
+from .io._text import GUESSED_ENCODING, existing_file, open_text
 
 GeneSets: TypeAlias = str | PathLike[str] | Mapping[str, Iterable[str]]
 
@@ -30,7 +31,7 @@ def read_gene_sets(source: GeneSets) -> dict[str, set[str]]:
     sets: dict[str, set[str]] = {}
     for name, genes in entries:
         if members := set(map(str.strip, genes)) - {""}:
-            sets.setdefault(name.strip(), set()).update(members)
+            sets.setdefault(" ".join(name.split()), set()).update(members)
     if not sets:
         msg = "`gene_sets` holds no genes."
         if not isinstance(source, Mapping):
@@ -54,6 +55,8 @@ def _as_names(name: object, genes: object) -> list[str]:
 def _read_gmt(path: Path) -> list[tuple[str, list[str]]]:
     with open_text(path) as file:
         lines = [line.rstrip("\r\n") for line in file if not line.startswith("#")]
+        if file.encoding == GUESSED_ENCODING:
+            warn(f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.")
     # A spreadsheet may have saved the file with another separator.
     separator = "\t"
     if not any("\t" in line.strip() for line in lines):

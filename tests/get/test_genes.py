@@ -2,7 +2,7 @@ import anndata as ad
 import h5py
 import pandas as pd
 import pytest
-from gene_helpers import analysed, planted
+from gene_helpers import MARKER_SETS, analysed, planted
 
 import nam
 
@@ -76,3 +76,25 @@ def test_unknown_labels(adata):
         nam.get.markers(adata, 9)
     with pytest.raises(ValueError, match=r"donors=\[...\]"):
         nam.get.markers(nam.tl.markers(adata, copy=True), donor="d0")
+
+
+@pytest.mark.filterwarnings("ignore:.*(zarr|Zarr)")
+def test_a_real_fit_read_lazily_and_cut_again(tmp_path):
+    pytest.importorskip("xarray")
+    adata = planted(n_genes=60)
+    truth = adata.obs.pop("nam_oc")
+    del adata.uns["nam"]
+    nam.pp.pca(adata)
+    nam.tl.fit(adata, "donor", model="cam")
+    adata.write_zarr(tmp_path / "a.zarr")
+    lazy = ad.experimental.read_lazy(tmp_path / "a.zarr")
+    for data in adata, lazy:
+        nam.tl.markers(data, gene_symbols="symbol")
+        nam.tl.annotate(data, MARKER_SETS)
+    pd.testing.assert_frame_equal(nam.get.annotation(lazy), nam.get.annotation(adata))
+    assert (nam.tl.pseudobulk(lazy).X == nam.tl.pseudobulk(adata).X).all()
+    assert adata.obs["nam_name"][truth == "0"].mode()[0] == "type $A$"
+    nam.tl.recut(adata, resolution=2)
+    assert "nam_name" not in adata.obs
+    with pytest.raises(KeyError, match="holds no markers"):
+        nam.get.markers(adata)

@@ -4,6 +4,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._gene_sets import GeneSets
+from ..get._expression import var_table
 from ..get._genes import enrichment
 from ..get._store import cell_labels, stored_fit
 from ._enrich import check_level, enrich
@@ -52,8 +53,7 @@ def annotate(
     source = adata
     if gene_sets is not None:
         # A stand-in without cells, so that the stored enrichment is not replaced.
-        var = pd.DataFrame({name: adata.var[name] for name in adata.var.columns}, index=adata.var_names)
-        source = AnnData(var=var, uns={key: stored_fit(adata, key)})
+        source = AnnData(var=var_table(adata), uns={key: stored_fit(adata, key)})
         enrich(source, gene_sets, gene_symbols, max_size=None, key=key)
 
     best = enrichment(source, n_terms=2, key=key).astype({"oc": str})

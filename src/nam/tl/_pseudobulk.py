@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._donor_ids import obs_column
 from .._utils import check_count
-from ..get._expression import renumber, split_cells
+from ..get._expression import renumber, split_cells, var_table
 from ..get._sums import sum_counts
 
 
@@ -56,8 +57,7 @@ def pseudobulk(
     )
     obs = pd.concat([obs, traits], axis=1)[keep].assign(total_counts=totals)
     obs.index = pd.Index([f"{donor}_{oc}" for donor, oc in zip(obs["donor"], obs["oc"], strict=True)])
-    var = adata.var if isinstance(adata.var, pd.DataFrame) else adata.var.to_memory()
-    return AnnData(counts, obs=obs, var=var.copy())
+    return AnnData(counts, obs=obs, var=var_table(adata).copy())
 
 
 def donor_traits(
@@ -76,7 +76,7 @@ def donor_traits(
 
     traits = {}
     for name in columns:
-        values = pd.Series(adata.obs[name])
+        values = obs_column(adata, name)
         # Most columns vary between cells, and a few cells are enough to see that.
         if is_constant(values, slice(1000)) and is_constant(values, slice(None)):
             traits[name] = values.array[one_cell[sample_donors]]
