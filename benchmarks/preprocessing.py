@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -108,7 +109,8 @@ def write_counts(folder, n_cells):
     adata = ad.AnnData(sparse.vstack(blocks, format="csr"), obs=obs)
     adata.write_h5ad(folder / "counts.h5ad")
     ad.settings.zarr_write_format = 3
-    adata.write_zarr(folder / "counts.zarr")
+    with warnings.catch_warnings(action="ignore"):  # notices of coming defaults
+        adata.write_zarr(folder / "counts.zarr")
     return adata.X.data.nbytes + adata.X.indices.nbytes + adata.X.indptr.nbytes, adata.X.nnz
 
 

@@ -1,6 +1,7 @@
 """VCF and BCF."""
 
 import os
+import re
 import tempfile
 import weakref
 from collections.abc import Iterator
@@ -88,9 +89,18 @@ def _check_end(path: Path) -> None:
     start = first_bytes(path, 14)
     is_bgzf = start[:4] == _BGZF_END[:4] and start[12:] == b"BC"
     with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
-        if is_bgzf and file.read() != _BGZF_END:
-            msg = f"{path} is truncated: the end-of-file marker of bgzip is missing. Copy it again."
+        file.seek(max(0, path.stat().st_size - 1024))
+        end = file.read()
+    if is_bgzf and not end.endswith(_BGZF_END):
+        msg = f"{path} is truncated: the end-of-file marker of bgzip is missing. Copy it again."
+        raise ValueError(msg)
+    if start.startswith(b"##") and not end[-1:].isspace():
+        # Cut inside its last call, `0/1` would pass for a haploid `0`.
+        parts = [len(re.findall(rb"[/|:]", field)) for field in end.split(b"\t")[-2:]]
+        if parts[-1] < parts[0]:
+            msg = (
+                f"{path} is truncated inside its last genotype. Copy it again; if it is whole, end the line."
+            )
             raise ValueError(msg)
 
 
