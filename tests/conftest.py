@@ -3,6 +3,9 @@ from pathlib import Path
 
 import matplotlib as mpl
 import pytest
+from cohorts import small_cohort
+
+import nam
 
 mpl.use("agg")
 
@@ -13,3 +16,16 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("real data not found: point NAM_TEST_DATA at its folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def _fitted_cohort():
+    adata, genotype_pcs = small_cohort()
+    nam.tl.fit(adata, "donor", genotype_pcs, n_init=2)
+    return adata
+
+
+@pytest.fixture
+def fitted_cohort(_fitted_cohort):
+    """`small_cohort()` after `nam.tl.fit(..., n_init=2)`."""
+    return _fitted_cohort.copy()

@@ -143,7 +143,7 @@ def _paper_population(n_gc: int, n_oc: int, q: int, p: int, rng: np.random.Gener
 
 
 def _lifelike_population(n_gc: int, n_oc: int, q: int, p: int, rng: np.random.Generator) -> _Population:
-    abundances = np.geomspace(_LARGEST_TO_SMALLEST_TYPE, 1, n_oc) * rng.lognormal(0, 0.5, (n_gc, n_oc))
+    abundances = np.geomspace(_LARGEST_TO_SMALLEST_TYPE, 1, n_oc) * rng.lognormal(0, 0.7, (n_gc, n_oc))
     return _Population(
         rng.dirichlet(np.full(n_gc, 10.0)),
         abundances / abundances.sum(1, keepdims=True),

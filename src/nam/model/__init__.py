@@ -2,5 +2,15 @@
 
 from ._fit import Fit, fit
 from ._prior import Prior
+from ._properties import prior_coclustering, prior_moments, sample_prior, truncation_error, truncation_levels
 
-__all__ = ["Fit", "Prior", "fit"]
+__all__ = [
+    "Fit",
+    "Prior",
+    "fit",
+    "prior_coclustering",
+    "prior_moments",
+    "sample_prior",
+    "truncation_error",
+    "truncation_levels",
+]

@@ -50,6 +50,11 @@ class DonorSearch:
         genotypes = level.features[:, 1 : 1 + len(level.genotype_prior.mean)]
         self.views = [view for view in (genotypes, _composition_axes(counts)) if view.any()]
 
+    def single_gc(self) -> Donors:
+        """All donors in one GC."""
+        donors = self.level.start(self.counts, np.ones((len(self.counts), 1)))
+        return settle(self.level.rounds(self.counts, donors), self.tolerance, _MAX_ROUNDS)[0]
+
     def restart(self, donors: Donors) -> Donors:
         """The best of improving `donors`, and of too many GCs by genotypes, by compositions and by both."""
         n_donors = len(self.counts)
@@ -107,7 +112,7 @@ class DonorSearch:
         if room == 0 or not self.views:
             return
         labels = rho.argmax(1)
-        order = np.argsort(labels, kind="stable")
+        order = np.lexsort((self.rng.random(len(labels)), labels))
         features, *views = (
             pad_groups(rows[order], labels[order], n_gcs) for rows in (self._features(donors), *self.views)
         )
@@ -117,9 +122,10 @@ class DonorSearch:
         for gcs in chain(batches(ranked, room), ([gc] for _, gc in ranked[:_SINGLE_TRIES])):
             split = np.hstack([rho, np.zeros((len(rho), len(gcs)))])
             for new, gc in enumerate(gcs, start=n_gcs):
-                members = labels == gc
-                split[:, new] = rho[:, gc] * shares[gc, gains[gc].argmax(), : members.sum()].mean()
-                split[members, new] = rho[members, gc] * shares[gc, gains[gc].argmax(), : members.sum()]
+                members = order[labels[order] == gc]
+                moved = shares[gc, gains[gc].argmax(), : len(members)]
+                split[:, new] = rho[:, gc] * moved.mean()
+                split[members, new] = rho[members, gc] * moved
                 split[:, gc] -= split[:, new]
             yield self._try(donors, split)
 

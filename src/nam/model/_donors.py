@@ -42,6 +42,7 @@ class DonorLevel:
     gc_prior: Sticks
     atom_prior: Sticks | Dirichlet
     overdispersed: bool
+    max_kappa: float = 1e7
 
     def update(self, counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray, kappa: float) -> Donors:
         """One round: every global factor given `rho`, and then `rho`."""
@@ -51,7 +52,7 @@ class DonorLevel:
                 tables = members.table_counts(log_omega, kappa)
                 omega = self.atom_prior.posterior(tables)
                 log_omega = omega.expected_log
-            kappa = members.improve_kappa(counts.sum(1), log_omega, kappa)
+            kappa = members.improve_kappa(counts.sum(1), log_omega, kappa, self.max_kappa)
         else:
             tables = rho.T @ counts
             omega = self.atom_prior.posterior(tables)
@@ -72,7 +73,7 @@ class DonorLevel:
     def start(self, counts: np.ndarray, rho: np.ndarray, kappa: float | None = None) -> Donors:
         """A first round, from memberships alone."""
         if kappa is None:
-            kappa = _FIRST_KAPPA if self.overdispersed else math.inf
+            kappa = min(_FIRST_KAPPA, self.max_kappa) if self.overdispersed else math.inf
         return self.update(counts, rho, _log_mean_shares(counts, rho, kappa), kappa)
 
     def regroup(self, counts: np.ndarray, donors: Donors, rho: np.ndarray) -> Donors:

@@ -1,8 +1,5 @@
 """The engine on plain arrays."""
 
-import sys
-from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -10,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
-from tqdm import tqdm
 
 from nam._utils import check_count, check_positive, logger, make_rng, warn
 
@@ -21,10 +17,8 @@ from ._parts import Specification
 from ._posterior import Assignment, Posterior
 from ._prior import Prior
 from ._scaling import Scaling, fences, learn_scaling, spread
-from ._search import SAMPLE_SIZE, Search
+from ._search import run_searches
 from ._tree import build_tree, cut_tree
-
-_TRACE = np.dtype([("search", int), ("iteration", int), ("elbo", float), ("n_gc", int), ("n_atoms", int)])
 
 
 @dataclass(frozen=True)
@@ -130,17 +124,12 @@ def fit(
     generators = make_rng(rng).spawn(n_init)
 
     with open_cells(observations, donors, n_jobs) as (cells, pool):
-        cells.learn_scaling(standardize=standardize)
-        if len(cells.scaling.columns) == 0:
-            msg = "All cells have the same values, so there is nothing to cluster. Check the representation."
-            raise ValueError(msg)
         donor_scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=standardize)
         genotypes = donor_scaling.apply(genotypes)
-        level = specification.donor_level(genotypes, donor_scaling)
-        problem = Problem(
-            cells, specification.atom_prior(cells.scaling), level, exact=cells.n_cells <= SAMPLE_SIZE
+        problem = specification.problem(cells, specification.donor_level(genotypes, donor_scaling))
+        problem, states, best, converged, trace = run_searches(
+            problem, generators, pool, tol, max_iter, progress
         )
-        states, best, converged, trace = _run_searches(problem, generators, pool, tol, max_iter, progress)
         posterior = _posterior(problem, states[best])
         assignment = posterior.assign(cells, genotypes)
         posterior, assignment, atom = _renumber(posterior, assignment)
@@ -189,46 +178,6 @@ def _number_groups(groups: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     return names, np.searchsorted(names, labels)
 
 
-def _run_searches(
-    problem: Problem,
-    generators: list[np.random.Generator],
-    pool: Executor | None,
-    tol: float,
-    max_iter: int,
-    progress: bool | None,
-) -> tuple[list[State], int, bool, np.ndarray]:
-    """Each search's last state, the index of the best, whether it converged, and the trace of all."""
-    traces: list[list[tuple]] = [[] for _ in generators]
-    hidden = not (_is_watched() if progress is None else progress)
-    with tqdm(
-        total=len(generators) + 1, desc="nam", unit="stage", disable=hidden, leave=False, miniters=0
-    ) as bar:
-
-        def reporter(index: int) -> Callable[[State], None]:
-            def report(state: State) -> None:
-                n_gc, n_atoms = len(np.unique(state.donors.rho.argmax(1))), int((state.sizes > 0.5).sum())
-                if not traces[index] or traces[index][-1][2] != state.elbo:
-                    traces[index].append((index, len(traces[index]), state.elbo, n_gc, n_atoms))
-                bar.set_postfix_str(f"{n_gc} GCs, {n_atoms} atoms", refresh=False)
-                bar.update(0)
-
-            return report
-
-        searches = [Search(problem, tol, rng, pool, reporter(index)) for index, rng in enumerate(generators)]
-        states = []
-        for search in searches:
-            states.append(search.explore())
-            bar.update()
-        best = int(np.argmax([state.elbo for state in states]))
-        states[best], converged = searches[best].refine(states[best], max_iter)
-        bar.update()
-    return states, best, converged, np.array([row for trace in traces for row in trace], dtype=_TRACE)
-
-
-def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-
-
 def _posterior(problem: Problem, state: State) -> Posterior:
     donors, sizes = state.donors, state.sizes + 1e-9
     return Posterior(
@@ -242,6 +191,7 @@ def _posterior(problem: Problem, state: State) -> Posterior:
         alpha=donors.pi.concentration,
         beta=donors.omega.concentration,
         kappa=donors.kappa,
+        max_kappa=problem.donor_level.max_kappa,
     )
 
 

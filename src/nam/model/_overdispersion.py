@@ -17,7 +17,7 @@ from numba import njit
 
 from ._special import COMPILE, digamma, log, log_gamma
 
-_LOG_KAPPA_RANGE = math.log(1e-2), math.log(1e7)
+_LEAST_LOG_KAPPA = math.log(1e-2)
 _SMALLEST = 1e-200
 
 
@@ -45,23 +45,25 @@ class Members(NamedTuple):
         """GCs x atoms: the bound's slope in log omega, which the weights' prior takes as counts."""
         return _table_counts(self.bounds, self.shares, self.counts, _shapes(log_omega, kappa))
 
-    def improve_kappa(self, sizes: np.ndarray, log_omega: np.ndarray, kappa: float) -> float:
+    def improve_kappa(self, sizes: np.ndarray, log_omega: np.ndarray, kappa: float, limit: float) -> float:
         """A Newton step in log kappa that never lowers the bound. `sizes` are all donors' numbers of cells."""
 
         def bound(log_kappa: float) -> float:
             trial = math.exp(log_kappa)
             return _bound(self.bounds, self.shares, self.counts, sizes, _shapes(log_omega, trial), trial)
 
-        here, width = math.log(kappa), 0.05
-        tried = {point: bound(point) for point in (here - width, here, here + width)}
-        below, level, above = tried.values()
+        here, width, top = math.log(kappa), 0.05, math.log(limit)
+        below, level = bound(here - width), bound(here)
+        if kappa == limit and level >= below:
+            return kappa
+        above = bound(here + width)
         slope, curvature = (above - below) / (2 * width), (above - 2 * level + below) / width**2
         step = -slope / curvature if curvature < 0 else math.copysign(1.0, slope)
-        target = here + min(max(step, -1.5), 1.5)
-        tried[target] = bound(target)
-        low, high = _LOG_KAPPA_RANGE
-        allowed = (point for point in tried if low <= point <= high or point == here)
-        return math.exp(max(allowed, key=tried.__getitem__))
+        for trial in (min(max(step, -1.5), 1.5), math.copysign(width, slope)):
+            target = min(max(here + trial, _LEAST_LOG_KAPPA), top)
+            if bound(target) > level:
+                return limit if target == top else math.exp(target)
+        return kappa
 
 
 def scores(counts: np.ndarray, log_omega: np.ndarray, kappa: float) -> np.ndarray:

@@ -6,8 +6,11 @@ import numpy as np
 
 from nam._utils import check_choice, check_count
 
+from ._cavi import Problem
+from ._cells import Cells
 from ._donors import DonorLevel
 from ._normal_wishart import NormalWishart, features
+from ._pooled import SAMPLE_SIZE
 from ._prior import Prior
 from ._scaling import Scaling
 from ._weights import Dirichlet, Sticks
@@ -42,9 +45,14 @@ class Specification:
             msg = f"`prior` must be a `nam.model.Prior`, not {self.prior!r}."
             raise TypeError(msg)
 
-    def atom_prior(self, scaling: Scaling) -> NormalWishart:
-        """The prior of the atoms, for cells under `scaling`."""
-        return self._normal_wishart(scaling, self.prior.cell_scale)
+    def problem(self, cells: Cells, donor_level: DonorLevel) -> Problem:
+        """Scale the cells, and join them to the donor level."""
+        cells.learn_scaling(standardize=self.standardize)
+        if len(cells.scaling.columns) == 0:
+            msg = "All cells have the same values, so there is nothing to cluster. Check the representation."
+            raise ValueError(msg)
+        atom_prior = self._normal_wishart(cells.scaling, self.prior.cell_scale)
+        return Problem(cells, atom_prior, donor_level, exact=cells.n_cells <= SAMPLE_SIZE)
 
     def donor_level(self, genotypes: np.ndarray, scaling: Scaling) -> DonorLevel:
         """The donor level, for `genotypes` that `scaling` has been applied to."""

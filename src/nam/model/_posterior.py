@@ -40,6 +40,7 @@ class Posterior:
     alpha: float
     beta: float
     kappa: float
+    max_kappa: float
 
     def as_dict(self) -> dict[str, Any]:
         """Nested dicts of arrays and numbers."""

@@ -11,6 +11,7 @@ from sklearn.cluster import kmeans_plusplus
 T = TypeVar("T")
 
 _BISECTION_ROUNDS = 8
+_SEED_CANDIDATES = 24
 
 
 class Family(Protocol):
@@ -70,14 +71,17 @@ def pad_groups(rows: np.ndarray, groups: np.ndarray, n_groups: int) -> np.ndarra
 
 
 def first_cuts(points: np.ndarray, present: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Groups x ways x members: halves along the main axis and at random, a halo, and an outlying clump."""
+    """Groups x ways x members: halves along the main axis and at random, a halo, and an outlying clump.
+
+    The members must be in random order.
+    """
     groups, (n_groups, _, n_dims) = np.arange(len(points)), points.shape
     sizes = np.maximum(present.sum(1), 1)[:, None, None]
     centred = (points - points.sum(1, keepdims=True) / sizes) * present[..., None]
     variances, axes = np.linalg.eigh(centred.transpose(0, 2, 1) @ centred / sizes)
     white = centred @ (axes / np.sqrt(np.abs(variances) + 1e-9 * variances[:, -1:] + 1e-12)[:, None, :])
     radii = np.einsum("gmd,gmd->gm", white, white)
-    seeds = white[groups, (radii * rng.exponential(size=radii.shape) ** -0.5).argmax(1)]
+    seeds = white[groups, radii[:, :_SEED_CANDIDATES].argmax(1)]
     to_seed = radii + (seeds**2).sum(1, keepdims=True) - 2 * (white @ seeds[..., None])[..., 0]
     at_random = (white @ rng.normal(size=(n_groups, n_dims, 1)))[..., 0]
     cuts = [white[..., -1] > 0, at_random > 0, radii > 1.2 * n_dims, to_seed < 0.75 * radii]

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ._climb import settle
 from ._donor_search import DonorSearch
 from ._donors import DonorLevel
 
@@ -33,9 +32,7 @@ def resampled_gcs(
 
     level = replace(level, features=level.features[chosen])
     search = DonorSearch(level, counts, rng)
-    single, _ = settle(
-        level.rounds(counts, level.start(counts, np.ones((len(chosen), 1)))), search.tolerance, 200
-    )
+    single = search.single_gc()
     found = search.restart(single)
     labels = np.full(len(sizes), -1)
     labels[chosen] = np.unique(found.rho.argmax(1), return_inverse=True)[1]

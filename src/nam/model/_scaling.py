@@ -10,6 +10,7 @@ _FENCE = 10
 _MIN_ROWS_FOR_FENCES = 20
 # Values are clipped at this many standard deviations, where their squares still add up accurately.
 _REACH = 1e4
+_KEPT_BITS = 28
 
 
 class Scaling(NamedTuple):
@@ -68,5 +69,8 @@ def learn_scaling(parts: Sequence[Spread], *, standardize: bool) -> Scaling:
     centre = (counts * means).sum(0) / count
     deviation = np.sqrt((squares + counts * (means - centre) ** 2).sum(0) / np.maximum(count - 1, 1))
     columns = np.flatnonzero(deviation > 1e-13 * np.abs(centre))
-    scale = deviation if standardize else np.ones_like(deviation)
-    return Scaling(columns, centre[columns], scale[columns], _REACH * deviation[columns])
+    centre, deviation = centre[columns], deviation[columns]
+    # Rounded, so that the order of the sums leaves no trace and Dask's search takes the same path.
+    grid = 2.0 ** (np.frexp(deviation)[1] - _KEPT_BITS)
+    centre, deviation = np.rint(centre / grid) * grid, np.rint(deviation / grid) * grid
+    return Scaling(columns, centre, deviation if standardize else np.ones_like(deviation), _REACH * deviation)

@@ -53,7 +53,8 @@ def association(
     check_count("n_permutations", n_permutations)
     rng, cells = make_rng(rng), cell_labels(adata, key)["donor"].array
     if isinstance(traits, pd.DataFrame | pd.Series):
-        table = indexed_by_donor(pd.DataFrame(traits), stored_fit(adata, key)["params"]["donor_key"])
+        donor_key = stored_fit(adata, key)["params"]["donor_key"]
+        table = indexed_by_donor(pd.DataFrame(traits), donor_key, cells.categories)
         table = rows_for(cells.categories, table, "`traits`")
     else:
         names = [traits] if isinstance(traits, str) else traits

@@ -47,7 +47,7 @@ def genotype_table(
     if isinstance(given, AnnData):
         given = _from_anndata(given, donor_key)
     if isinstance(given, pd.DataFrame | pd.Series):
-        return _leading(indexed_by_donor(pd.DataFrame(given), donor_key), n_pcs)
+        return _leading(indexed_by_donor(pd.DataFrame(given), donor_key, donors.categories), n_pcs)
     return _leading(_from_array(given, adata, donor_key, donors), n_pcs)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nam._donor_ids import as_text
+from nam._donor_table import pc_number
 from nam._utils import examples
 
 from ._representation import numeric_values
@@ -14,16 +15,25 @@ _ID_COLUMNS = ("IID", "#IID")
 _FAMILY_COLUMNS = ("FID", "#FID")
 
 
-def indexed_by_donor(table: pd.DataFrame, donor_key: str) -> pd.DataFrame:
-    """Ids are in the index, unless that only numbers the rows and a column has them."""
-    named = [name for name in (donor_key, *_ID_COLUMNS) if name in table.columns or name in table.index.names]
+def indexed_by_donor(table: pd.DataFrame, donor_key: str, donors: pd.Index) -> pd.DataFrame:
+    """The table with the ids as its index, wherever they were, and without any column of ids."""
+    id_names = [donor_key, *_ID_COLUMNS]
     if isinstance(table.index, pd.MultiIndex):
-        table = table.set_axis(
-            table.index.get_level_values(named[0] if named and named[0] in table.index.names else -1)
-        )
-    elif named and table.index.name is None and pd.api.types.is_integer_dtype(table.index):
-        table = table.set_index(named[0])
-    return table.drop(columns=[donor_key, *_ID_COLUMNS, *_FAMILY_COLUMNS], errors="ignore")
+        level = next((name for name in id_names if name in table.index.names), -1)
+        table = table.set_axis(table.index.get_level_values(level))
+    elif table.index.name is None and pd.api.types.is_integer_dtype(table.index):
+        # Such an index may only number the rows, as after `pd.read_csv`. A column of ids takes precedence.
+        named = [name for name in id_names if name in table.columns]
+        found = (name for name, column in table.items() if _holds_ids(name, column, donors))
+        if (name := named[0] if named else next(found, None)) is not None:
+            table = table.set_index(name)
+    return table.drop(columns=[*id_names, *_FAMILY_COLUMNS], errors="ignore")
+
+
+def _holds_ids(name: object, column: pd.Series, donors: pd.Index) -> bool:
+    if pc_number(name) is not None or pd.api.types.is_float_dtype(column) or not column.is_unique:
+        return False
+    return bool(donors.isin(as_text(column)).mean() > 0.5)
 
 
 def one_row_per_donor(table: pd.DataFrame, donors: pd.Categorical) -> pd.DataFrame:
@@ -52,7 +62,7 @@ def rows_for(donors: pd.Index, table: pd.DataFrame, source: str) -> pd.DataFrame
         missing, spare = donors[positions < 0], ids.difference(donors, sort=False)
         msg = (
             f"{len(missing)} of {len(donors)} donors have cells but no row in {source}: {examples(missing)}. "
-            f"Its ids look like {examples(spare if len(spare) else ids)}. {_remedy(missing, spare, table)}"
+            f"Its ids look like {examples(spare if len(spare) else ids)}. {_remedy(missing, spare)}"
         )
         raise ValueError(msg)
     return table.iloc[positions].set_axis(donors)
@@ -74,7 +84,7 @@ def genotypes_for(donors: pd.Index, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(values, donors, as_text(rows.columns))
 
 
-def _remedy(missing: pd.Index, spare: pd.Index, table: pd.DataFrame) -> str:
+def _remedy(missing: pd.Index, spare: pd.Index) -> str:
     by_spelling = {spelling: label for label in spare for spelling in _spellings(label)}
     plain = {_spellings(label)[0]: label for label in spare}
     for donor in missing:
@@ -84,9 +94,6 @@ def _remedy(missing: pd.Index, spare: pd.Index, table: pd.DataFrame) -> str:
                 f"{donor!r} nearly matches {near!r}: the ids may differ in case, spaces, leading zeros or an "
                 "FID_IID prefix. Spell them alike."
             )
-    for name, column in table.items():
-        if missing.isin(as_text(column)).all():
-            return f"The ids seem to be in the column {name!r}: pass `table.set_index({name!r})`."
     return "Index the table by donor, add the missing rows, or remove those donors' cells."
 
 

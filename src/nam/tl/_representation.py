@@ -24,10 +24,10 @@ def representation_key(adata: AnnData, use_rep: str | None) -> str:
             "`adata` has no PCA. Run `nam.pp.pca` or `sc.pp.pca` first, or name another representation in "
             f"`use_rep`. The keys of `obsm` are: {examples(adata.obsm, 20)}."
         )
-        raise KeyError(msg)
+        raise ValueError(msg)
     if not isinstance(use_rep, str) or (use_rep != "X" and use_rep not in adata.obsm):
         msg = f'`use_rep` must be "X" or a key of `obsm` ({examples(adata.obsm, 20)}), not {use_rep!r}.'
-        raise KeyError(msg)
+        raise ValueError(msg)
     return use_rep
 
 

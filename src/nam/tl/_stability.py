@@ -1,6 +1,6 @@
 """How far the GCs can be trusted."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ def stability(
     A donor's probability of its GC is near 1 even where the GCs are noise, as they can be with a few dozen
     donors. This shows it. The runs are the fit's other searches, and fresh searches for GCs on a random part
     of the donors, each with a bootstrap sample of its cells. The atoms stay as fitted. As a rule of thumb, a
-    GC with a ``stability`` below 0.6 in :func:`nam.get.gcs` should not be interpreted.
+    GC with a ``stability`` below 0.75 in :func:`nam.get.gcs` should not be interpreted.
 
     Parameters
     ----------
@@ -96,4 +96,5 @@ def _donor_level(adata: AnnData, key: str) -> DonorLevel:
     options = {field.name: model["params"][field.name] for field in fields(Specification)}
     specification = Specification(**options | {"prior": Prior(**options["prior"])})
     scaling = Scaling(**model["standardization"]["donors"])
-    return specification.donor_level(scaling.apply(genotype_pcs(adata, key).to_numpy()), scaling)
+    level = specification.donor_level(scaling.apply(genotype_pcs(adata, key).to_numpy()), scaling)
+    return replace(level, max_kappa=model["posterior"]["max_kappa"])

@@ -88,9 +88,14 @@ def write(
         for name, column in obs.items():
             adata.obs[f"{key}_{name}"] = column
         for name, matrix in obsm.items():
-            adata.obsm[f"{key}_{name}"] = sparse.csr_matrix(matrix) if sparse.issparse(matrix) else matrix
+            adata.obsm[f"{key}_{name}"] = _storable_matrix(matrix)
         adata.uns[key] = record
     except BaseException:
         adata.obs, adata.obsm, adata.uns = before
         raise
     return adata if copy else None
+
+
+def _storable_matrix(matrix: Any) -> Any:
+    # Parts of scanpy still expect SciPy's matrices rather than its arrays.
+    return sparse.csr_matrix(matrix) if sparse.issparse(matrix) else matrix

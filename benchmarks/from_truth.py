@@ -1,0 +1,44 @@
+"""CAVI started at the true clusters: the yardstick for the search."""
+
+import numpy as np
+
+from nam.model import Prior
+from nam.model._batch import Statistics
+from nam.model._cells import MemoryCells
+from nam.model._climb import settle
+from nam.model._labels import by_size
+from nam.model._normal_wishart import features
+from nam.model._parts import Specification
+from nam.model._scaling import fences, learn_scaling, spread
+
+
+def elbo_from_truth(adata, genotype_pcs, *, overdispersion, standardize=True, max_gc=50, max_oc=50):
+    """The bound at convergence, with the true clusters sorted by size."""
+    donors, rows, genotypes = (
+        adata.obs["donor"].cat.codes.to_numpy(np.intp),
+        adata.obsm["X_pca"],
+        genotype_pcs.to_numpy(),
+    )
+    specification = Specification(
+        model="nam",
+        standardize=standardize,
+        max_gc=max_gc,
+        max_oc=max_oc,
+        overdispersion=overdispersion,
+        prior=Prior(),
+    )
+    scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=standardize)
+    level = specification.donor_level(scaling.apply(genotypes), scaling)
+    problem = specification.problem(MemoryCells(rows, donors, len(genotypes), None), level)
+
+    xi = _memberships(adata.obs["true_oc"])
+    rho = _memberships(adata.obs.groupby("donor", observed=True)["true_gc"].first())
+    counts = np.stack([np.bincount(donors, column) for column in xi.T], axis=1)
+    statistics = Statistics(xi.T @ features(problem.cells.scaling.apply(rows)), counts, 0.0, np.empty((0, 0)))
+    state = problem.state(statistics, level.start(counts, rho))
+    return settle(problem.rounds_after(state), 1e-5, 5000)[0].elbo
+
+
+def _memberships(labels):
+    codes = np.unique(labels.cat.codes, return_inverse=True)[1]
+    return np.ascontiguousarray(np.eye(codes.max() + 1)[codes][:, by_size(codes, codes.max() + 1)])

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from cohorts import small_cohort
+
+import nam
+
+
+def test_true_gcs_are_stable(fitted_cohort):
+    nam.tl.stability(fitted_cohort, n_resamples=6)
+    runs, pairs = nam.get.stability(fitted_cohort), nam.get.stability(fitted_cohort, "pair")
+    assert runs["kind"].tolist() == ["search"] + ["resample"] * 6
+    assert runs["elbo_gain"].min() > 5
+    assert nam.get.gcs(fitted_cohort)["stability"].min() > 0.9
+    gc = nam.get.donors(fitted_cohort)["gc"].cat.codes.to_numpy()
+    assert np.abs(pairs.to_numpy() - (gc[:, None] == gc)).mean() < 0.05
+
+
+def test_gcs_made_of_noise_are_not():
+    adata, _ = small_cohort(n_gc=1, n_oc=6, kappa=40)
+    nam.tl.fit(adata, "donor", model="cam", overdispersion=False, n_init=1)
+    nam.tl.stability(adata, n_resamples=8)
+    assert nam.get.donors(adata)["gc_prob"].median() > 0.9
+    assert nam.get.stability(adata)["ari"].mean() < 0.6
+    assert nam.get.gcs(adata)["stability"].min() < 0.75
+
+
+def test_a_subset_is_refused(fitted_cohort):
+    with pytest.raises(ValueError, match="not a subset"):
+        nam.tl.stability(fitted_cohort[:100].copy())
