@@ -1,4 +1,4 @@
-"""The expression of a few genes, by cell or by sample, for the plots."""
+"""The donors that plots draw, and the expression of a few genes by cell or by sample."""
 
 from collections.abc import Iterable
 
@@ -9,7 +9,37 @@ from anndata import AnnData
 from .._counts import get_matrix, iter_row_blocks, log_normalize
 from ._expression import renumber, split_cells
 from ._select import Labels, choose, present
+from ._store import cell_labels, stored_fit
 from ._sums import TARGET_SUM, log_factor, sum_counts
+
+
+class NothingToDrawError(ValueError):
+    """The fit or the object lacks what a plot shows."""
+
+
+def drawn_labels(adata: AnnData, key: str) -> pd.DataFrame:
+    """Each cell's `donor`, `gc` and `oc`. There is at least one cell."""
+    if not adata.n_obs:
+        msg = "`adata` has no cells to draw. Choose a larger subset."
+        raise ValueError(msg)
+    return cell_labels(adata, key)
+
+
+def donor_gcs(adata: AnnData, key: str) -> pd.Series:
+    """The GC of each donor that has cells in `adata`."""
+    first = drawn_labels(adata, key).drop_duplicates("donor")
+    return first["gc"].cat.remove_unused_categories().set_axis(list(first["donor"]))
+
+
+def donor_rows(labels: pd.DataFrame, donors: Labels | None) -> np.ndarray:
+    """The positions of these donors' cells; None takes all."""
+    return np.flatnonzero(labels["donor"].isin(choose("donors", donors, present(labels["donor"]))))
+
+
+def truncation(adata: AnnData, key: str) -> tuple[int, int]:
+    """The most GCs and the most atoms that the fit could use."""
+    params = stored_fit(adata, key)["params"]
+    return int(params["max_gc"]), int(params["max_oc"])
 
 
 def example_donors(adata: AnnData, key: str, per_gc: int = 2, limit: int = 12) -> list[str]:
