@@ -1,17 +1,35 @@
 """Plots of a fit and of the analyses that explain it."""
 
+from ._atom_tree import atom_tree
+from ._composition import composition
 from ._enrichment import enrichment
+from ._genotypes import genotypes
+from ._goodness_of_fit import goodness_of_fit
 from ._marker_boxplot import marker_boxplot
 from ._marker_dotplot import marker_dotplot
+from ._overview import overview
 from ._pseudobulk_heatmap import pseudobulk_heatmap
 from ._pseudobulk_violin import pseudobulk_violin
+from ._stability import stability
+from ._trace import trace
+from ._umap import umap
+from ._umap_grid import umap_grid
 from ._volcano import volcano
 
 __all__ = [
+    "atom_tree",
+    "composition",
     "enrichment",
+    "genotypes",
+    "goodness_of_fit",
     "marker_boxplot",
     "marker_dotplot",
+    "overview",
     "pseudobulk_heatmap",
     "pseudobulk_violin",
+    "stability",
+    "trace",
+    "umap",
+    "umap_grid",
     "volcano",
 ]

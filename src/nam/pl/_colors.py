@@ -2,28 +2,41 @@
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import is_color_like, to_hex
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from .._donor_ids import obs_column
 from ._text import FONT_SIZE, literal
+
+_GC_PALETTE = [to_hex(mpl.colormaps["tab20b"](index)) for index in (0, 10, 13, 6, 18, 3, 4, 8, 15, 16)]
 
 
 def category_colors(adata: AnnData, column: str) -> dict[str, str]:
     """The colour of each category of `obs[column]`, from `uns[f"{column}_colors"]`.
 
-    Where that is missing or too short, it is set to what scanpy would choose.
+    Where that is missing or too short, it is set to what scanpy would choose. Up to ten GCs get darker
+    colours instead, so that they are not taken for the OCs beside them.
     """
-    categories = adata.obs[column].astype("category").cat.categories
+    categories = obs_column(adata, column).astype("category").cat.categories
     colors = list(adata.uns.get(f"{column}_colors", []))[: len(categories)]
     if len(colors) < len(categories) or not all(map(is_color_like, colors)):
-        colors = _palette(len(categories))
+        of_gcs = column.endswith("_gc") and column.removesuffix("_gc") in adata.uns
+        few_gcs = of_gcs and len(categories) <= len(_GC_PALETTE)
+        colors = _GC_PALETTE[: len(categories)] if few_gcs else _palette(len(categories))
         # Writing to a view would copy all its data.
         if not adata.is_view:
             adata.uns[f"{column}_colors"] = colors
     return {str(category): to_hex(color) for category, color in zip(categories, colors, strict=True)}
+
+
+def present_colors(adata: AnnData, column: str, values: pd.Series) -> dict[str, str]:
+    """The `category_colors` of the categories that occur among `values`."""
+    occurring = set(map(str, values.dropna().unique()))
+    return {name: color for name, color in category_colors(adata, column).items() if name in occurring}
 
 
 def _palette(n_colors: int) -> list[str]:

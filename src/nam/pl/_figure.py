@@ -1,11 +1,12 @@
 """The `ax`, `show` and `return_fig` that every plot takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from inspect import cleandoc
 from math import ceil
 from typing import TypeAlias, TypeVar
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -44,11 +45,14 @@ def panels(
     n_columns: int = 1,
     *,
     margin: tuple[float, float] = (0, 0),
+    widths: Sequence[float] | None = None,
+    heights: Sequence[float] | None = None,
 ) -> list[Axes]:
     """Axes in reading order: in the place of `ax`, or in a new figure with `size` inches for each.
 
-    `margin` adds inches to the whole figure, for a legend or a colour bar. Check the input before this
-    call, so that an error leaves no empty figure behind.
+    `margin` adds inches to the whole figure, for a legend or a colour bar. `widths` and `heights` share
+    the room unequally among columns and rows. Check the input before this call, so that an error leaves no
+    empty figure behind.
     """
     check_count("n_columns", n_columns)
     n_columns = min(n_columns, n_panels)
@@ -56,20 +60,36 @@ def panels(
     if ax is None:
         figsize = size[0] * n_columns + margin[0], size[1] * n_rows + margin[1]
         figure = plt.figure(figsize=figsize, layout="constrained")
-        grid = figure.add_gridspec(n_rows, n_columns)
+        grid = figure.add_gridspec(n_rows, n_columns, width_ratios=widths, height_ratios=heights)
     elif n_panels == 1:
         return [ax]
     elif (place := ax.get_subplotspec()) is None:
         msg = f"This plot has {n_panels} panels, so `ax` must come from a grid, as from `plt.subplots`."
         raise ValueError(msg)
     else:
-        figure, grid = ax.figure, place.subgridspec(n_rows, n_columns)  # type: ignore[assignment]
+        figure = ax.figure  # type: ignore[assignment]
+        grid = place.subgridspec(n_rows, n_columns, width_ratios=widths, height_ratios=heights)  # type: ignore[assignment]
         ax.remove()
     axes = [figure.add_subplot(grid[divmod(index, n_columns)]) for index in range(n_panels)]
     for panel in axes:
         # scanpy's style turns the grid on.
         panel.grid(visible=False)
     return axes
+
+
+def even_columns(n_panels: int, most: int) -> int:
+    """The fewest columns that take no more rows than `most` columns would."""
+    return ceil(n_panels / ceil(n_panels / most))
+
+
+def jitter(n_points: int, width: float) -> np.ndarray:
+    """Offsets around 0. Multiples of the golden ratio spread them evenly, and alike in every call."""
+    return width * ((np.arange(n_points) * 0.618034 + 0.5) % 1 - 0.5)
+
+
+def open_frame(ax: Axes) -> None:
+    """Keep only the sides of the frame that carry a scale."""
+    ax.spines[["top", "right"]].set_visible(False)
 
 
 def finish(axes: list[Axes], *, ax: Axes | None, show: bool | None, return_fig: bool) -> Drawn:

@@ -10,7 +10,7 @@ from ..get._genes import one_contrast, stored_params
 from ..get._plot_data import log_cpm
 from ..get._select import Labels, present
 from ._colors import category_colors
-from ._figure import Drawn, common_doc, finish, panels
+from ._figure import Drawn, common_doc, finish, jitter, panels
 from ._text import LINE, label, name_ticks, text_width
 
 
@@ -81,7 +81,6 @@ def _draw_violin(panel: Axes, place: int, values: np.ndarray, color: str) -> Non
     if len(values) > 2 and np.ptp(values) > 1e-9:
         panel.violinplot(values, [place], widths=0.85, showextrema=False)
         panel.collections[-1].set(facecolor=color, alpha=0.4)
-    # Multiples of the golden ratio spread the points evenly, and alike in every call.
-    jitter = 0.4 * ((np.arange(len(values)) * 0.618034 + 0.5) % 1 - 0.5)
-    panel.scatter(place + jitter, values, s=np.clip(200 / len(values), 2, 12), color=color, linewidths=0)
+    x = place + jitter(len(values), 0.4)
+    panel.scatter(x, values, s=np.clip(200 / len(values), 2, 12), color=color, linewidths=0)
     panel.hlines(np.median(values), place - 0.25, place + 0.25, color="black", linewidth=1.2)

@@ -30,6 +30,11 @@ def wrap(text: str, width: int) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def counted(number: int, noun: str) -> str:
+    """Such as "1 GC" or "1,000 donors"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def text_width(names: Iterable[object]) -> float:
     """The inches that the widest line among `names` takes."""
     font = FontProperties(size=FONT_SIZE)

@@ -1,0 +1,80 @@
+"""How atoms are joined into OCs."""
+
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from ..get._cut import CutTree, cut_tree
+from ._colors import category_colors
+from ._figure import Drawn, common_doc, finish, panels
+from ._text import color_legend, counted, label, legend_width, name_ticks, text_width
+
+_ABOVE_CUT = "0.6"
+
+
+@common_doc
+def atom_tree(
+    adata: AnnData,
+    *,
+    key: str = "nam",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    return_fig: bool = False,
+) -> Drawn:
+    """Draw the tree that joins atoms into OCs, with a dashed line at the present cut.
+
+    The height of a join is the highest `resolution` of :func:`nam.tl.recut` that makes it, on a square-root
+    scale. Groups that do not overlap meet at 0. An atom's dot grows with its share of the fitted cells.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix, after :func:`nam.tl.fit`.
+    """
+    tree = cut_tree(adata, key)
+    colors = {oc: color for oc, color in category_colors(adata, f"{key}_oc").items() if oc in tree.ocs}
+    width = max(3.6, len(tree.ocs) * (text_width([len(tree.ocs)]) + 0.07))
+    (panel,) = axes = panels(ax, (width + 0.8 + legend_width(colors), 3.8))
+    name_ticks(panel, "x", draw_tree(panel, tree, colors))
+    if colors:
+        color_legend(panel, colors, "OC")
+    return finish(axes, ax=ax, show=show, return_fig=return_fig)
+
+
+def draw_tree(panel: Axes, tree: CutTree, colors: dict[str, str]) -> list[int]:
+    """Draw the tree without the names of the atoms, and return them from left to right."""
+    n_atoms, n_ocs = len(tree.ocs), len(set(tree.ocs))
+    members = [[atom] for atom in range(n_atoms)]
+    for first, second in tree.pairs:
+        members.append(members[first] + members[second])
+    floor = 1.35 * max(tree.heights.max(), tree.resolution or 1)
+    x, y = list(np.argsort(members[-1]).astype(float)), [floor] * n_atoms + list(tree.heights)
+    n_joined = n_atoms - n_ocs
+    # A branch has its OC's colour until it joins another OC.
+    faces = [colors.get(tree.ocs[group[0]], _ABOVE_CUT) for group in members[: n_atoms + n_joined]]
+    faces += [_ABOVE_CUT] * (n_ocs - 1)
+    branches = []
+    for pair, height in zip(tree.pairs, tree.heights, strict=True):
+        x.append((x[pair[0]] + x[pair[1]]) / 2)
+        branches += [[(x[node], y[node]), (x[node], height), (x[-1], height)] for node in pair]
+    lines = LineCollection(branches, colors=[faces[node] for node in tree.pairs.flat], linewidths=1.4)
+    panel.add_collection(lines)
+    sizes = min(80, 1500 / n_atoms) * (0.12 + 0.88 * tree.shares / tree.shares.max())
+    panel.scatter(x[:n_atoms], y[:n_atoms], s=sizes, color=faces[:n_atoms], linewidths=0, zorder=3)
+
+    bounds = [floor, *tree.heights, 0]
+    cut = tree.resolution or (bounds[n_joined] + bounds[n_joined + 1]) / 2
+    panel.axhline(cut, color="0.2", linestyle="--", linewidth=0.9)
+    panel.set_yscale(
+        "function", functions=(lambda r: np.sign(r) * np.sqrt(np.abs(r)), lambda h: h * np.abs(h))
+    )
+    ticks = [
+        tick for tick in (0, 0.1, 0.5, 1, 2, 4, 8, 16, 32, 64) if tick == 0 or floor / 150 < tick < floor
+    ]
+    panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    panel.set(xlim=(-0.8, n_atoms - 0.2), ylim=(1.1 * floor, -0.001 * floor), xticks=[])
+    panel.spines[["top", "right", "bottom"]].set_visible(False)
+    panel.tick_params(axis="x", length=0)
+    label(panel, title=f"{n_atoms} atoms in {counted(n_ocs, 'OC')}", x="Atoms", y="Resolution")
+    return members[-1]

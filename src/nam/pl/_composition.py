@@ -1,0 +1,69 @@
+"""The share of each OC, by donor or by GC."""
+
+from typing import Literal
+
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+
+from .._utils import check_choice
+from ..get._gcs import gc_composition
+from ..get._plot_data import drawn_labels
+from ..get._select import present
+from ._colors import category_colors
+from ._figure import Drawn, common_doc, even_columns, finish, open_frame, panels
+from ._stacks import Stacks
+from ._text import color_legend, label, legend_width, name_ticks, text_width
+
+_PAGE_WIDTH = 13
+
+
+@common_doc
+def composition(
+    adata: AnnData,
+    by: Literal["donor", "gc"] = "donor",
+    *,
+    key: str = "nam",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    return_fig: bool = False,
+) -> Drawn:
+    """Draw the share of each OC among the cells of each donor or GC.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix, after :func:`nam.tl.fit`.
+    by
+        ``"donor"`` stacks the OCs of each donor. Donors are grouped by GC, ordered by their share of its
+        largest OC, and named if they are at most 50. ``"gc"`` draws a panel for each OC, with each GC's mean
+        share and the 95% credible interval of :func:`nam.get.gc_composition`.
+    """
+    check_choice("by", by, ("donor", "gc"))
+    if by == "gc":
+        return finish(_draw_intervals(adata, key, ax), ax=ax, show=show, return_fig=return_fig)
+    stacks = Stacks(adata, key, width=10, named=True)
+    size = stacks.width + 0.9 + legend_width(stacks.oc_colors), 3.8 + text_width(stacks.names)
+    (panel,) = axes = panels(ax, size)
+    stacks.draw(panel)
+    color_legend(panel, stacks.oc_colors, "OC")
+    return finish(axes, ax=ax, show=show, return_fig=return_fig)
+
+
+def _draw_intervals(adata: AnnData, key: str, ax: Axes | None) -> list[Axes]:
+    ocs = present(drawn_labels(adata, key)["oc"])
+    table, colors = gc_composition(adata, key=key), category_colors(adata, f"{key}_gc")
+    gcs = present(table["gc"])
+    width = max(1.4, len(gcs) * (text_width(gcs) + 0.08), 1.15 * text_width(f"OC {oc}" for oc in ocs)) + 0.9
+    axes = panels(ax, (width, 2.1), len(ocs), even_columns(len(ocs), max(int(_PAGE_WIDTH / width), 1)))
+    for panel, oc in zip(axes, ocs, strict=True):
+        own, x = table[table["oc"] == oc], np.arange(len(gcs))
+        panel.bar(x, own["proportion"], 0.75, color=[colors.get(gc, "0.6") for gc in gcs])
+        panel.vlines(x, own["lower"], own["upper"], color="black", linewidth=1.2)
+        panel.set(xlim=(-0.7, len(gcs) - 0.3), ylim=(0, 1.05 * own["upper"].max()))
+        panel.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+        panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+        label(panel, title=f"OC {oc}", x="GC", y="Share of cells")
+        name_ticks(panel, "x", gcs)
+        open_frame(panel)
+    return axes

@@ -1,0 +1,105 @@
+"""Whether the GCs recur."""
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..get._diagnostics import stability as get_stability
+from ..get._donors import donors
+from ._colors import category_colors, color_bar
+from ._figure import Drawn, common_doc, finish, jitter, open_frame, panels
+from ._text import FONT_SIZE, counted, label, name_ticks, text_width
+
+_STABLE = 0.75
+_WARNING = "#b2182b"
+
+
+@common_doc
+def stability(
+    adata: AnnData,
+    *,
+    key: str = "nam",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    return_fig: bool = False,
+) -> Drawn:
+    """Draw how well the GCs recur in other searches and in resampled cohorts.
+
+    The first panel has a bar for each GC's stability and a point for each donor's. A GC below 0.75 is hatched
+    and should not be interpreted. The second shows how often each pair of donors shares a GC: stable GCs are
+    dark blocks on white. The third has a point for each run. All three describe the whole fitted cohort.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix, after :func:`nam.tl.stability`.
+    """
+    runs, pairs = get_stability(adata, key=key), get_stability(adata, "pair", key=key)
+    table = donors(adata, key=key).sort_values(["gc", "stability"], ascending=[True, False])
+    colors, gcs = category_colors(adata, f"{key}_gc"), table["gc"].unique()
+    widths = [max(3.2, len(gcs) * (text_width(gcs) + 0.08)), 3.2, 2.6]
+    axes = panels(ax, (sum(widths) / 3 + 0.9, 3.8), 3, 3, widths=widths)
+    draw_verdict(axes[0], table, colors)
+    _draw_pairs(axes[1], pairs.loc[table.index, table.index], table["gc"], colors)
+    _draw_runs(axes[2], runs, len(gcs))
+    return finish(axes, ax=ax, show=show, return_fig=return_fig)
+
+
+def draw_verdict(panel: Axes, table: pd.DataFrame, colors: dict[str, str]) -> None:
+    """Draw the stability of each GC and donor, and say in the title how many GCs fall short."""
+    by_gc = table.groupby("gc", observed=True)["stability"]
+    means = by_gc.mean()
+    stable = means >= _STABLE
+    bars = panel.bar(
+        range(len(means)), means.fillna(0), 0.75, color=[colors.get(gc, "0.6") for gc in means.index]
+    )
+    for bar, holds in zip(bars, stable, strict=True):
+        if not holds:
+            bar.set(facecolor="white", edgecolor=bar.get_facecolor(), hatch="////", linewidth=1)
+    x, size = by_gc.ngroup() + jitter(len(table), 0.5), np.clip(600 / len(table), 1.5, 9)
+    panel.scatter(x, table["stability"], s=size, color="0.15", linewidths=0, zorder=3)
+    panel.axhline(_STABLE, color="0.2", linestyle="--", linewidth=0.9)
+    panel.set(xlim=(-0.7, len(means) - 0.3), ylim=(0, 1.04), yticks=np.linspace(0, 1, 5))
+    if stable.all():
+        title = "Every GC recurs" if len(means) > 1 else "The donors stay in one GC"
+    else:
+        title = f"{(~stable).sum()} of {counted(len(means), 'GC')} may be noise"
+    label(panel, title=title, x="GC", y="Stability")
+    if not stable.all():
+        panel.title.set(color=_WARNING, fontweight="bold")
+    name_ticks(panel, "x", means.index)
+    open_frame(panel)
+
+
+def _draw_pairs(panel: Axes, pairs: pd.DataFrame, gcs: pd.Series, colors: dict[str, str]) -> None:
+    n_donors, sizes = len(gcs), gcs.groupby(gcs, observed=True).size()
+    shades = mpl.colormaps["Blues"].with_extremes(bad="0.75")
+    image = panel.imshow(pairs, shades, vmin=0, vmax=1, aspect="auto", extent=(0, n_donors, n_donors, 0))
+    starts, faces = sizes.cumsum() - sizes, [colors.get(gc, "0.6") for gc in sizes.index]
+    band = 0.03 * n_donors
+    panel.bar(starts, band, sizes, -1.4 * band, align="edge", color=faces)
+    panel.barh(starts, band, sizes, -1.4 * band, align="edge", color=faces)
+    panel.set(
+        xlim=(-1.4 * band, n_donors), ylim=(n_donors, -1.4 * band), xticks=[], yticks=[], frame_on=False
+    )
+    label(panel, title="Pairs of donors in one GC", x=f"{counted(n_donors, 'donor')}, grouped by GC")
+    color_bar(panel, image, "Share of runs", bottom=0.2, height=0.6)
+
+
+def _draw_runs(panel: Axes, runs: pd.DataFrame, n_gc: int) -> None:
+    x = runs["n_gc"] + 0.4 * np.linspace(-0.5, 0.5, len(runs))
+    for kind, marker, color in [("resample", "o", "#1f4e79"), ("search", "^", "#e08214")]:
+        if (own := runs["kind"] == kind).any():
+            name = kind.capitalize()
+            panel.scatter(x[own], runs["ari"][own], 22, color, marker=marker, alpha=0.8, lw=0, label=name)
+    panel.axvline(n_gc, color="0.75", linewidth=0.9, zorder=0, label="The fit")
+    panel.set_xlim(min(x.min(), n_gc) - 0.7, max(x.max(), n_gc) + 0.7)
+    panel.set_ylim(min(runs["ari"].min(), 0) - 0.04, 1.04)
+    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    title = f"Mean ARI {runs['ari'].mean():.2f} in {counted(len(runs), 'run')}"
+    label(panel, title=title, x="Number of GCs", y="ARI against the fit")
+    panel.legend(loc="best", fontsize=FONT_SIZE, edgecolor="0.85", handlelength=1)
+    open_frame(panel)

@@ -1,0 +1,77 @@
+"""The cells on a UMAP."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+
+from .._donor_ids import obs_column
+from .._utils import check_count
+from ..get._plot_data import donor_rows, drawn_labels
+from ..get._select import Labels
+from ._embedding import MAX_CELLS, embed
+from ._figure import Drawn, common_doc, finish, panels
+from ._paint import Paint, scatter_cells
+from ._text import counted, label
+
+LEGEND_ROWS = 15
+
+
+@common_doc
+def umap(
+    adata: AnnData,
+    color: str | Iterable[str] | None = None,
+    *,
+    donors: Labels | None = None,
+    max_cells: int | None = MAX_CELLS,
+    n_columns: int = 2,
+    rng: int | np.random.Generator | None = 0,
+    key: str = "nam",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    return_fig: bool = False,
+) -> Drawn:
+    """Draw the cells on a UMAP, coloured by OC or by other columns.
+
+    The UMAP is ``obsm["X_umap"]``. Without one, it is computed from the PCs of the fit, and remembered for
+    later plots but not stored in `adata`. Of more than `max_cells` cells, only those drawn are embedded.
+
+    Parameters
+    ----------
+    adata
+        The annotated data matrix, after :func:`nam.tl.fit`.
+    color
+        A column of `adata.obs`, or several for a panel each. By default the OC. Missing values are grey, and
+        more than 60 categories get no legend.
+    donors
+        Draw only the cells of these donors.
+    max_cells
+        Draw a random sample of at most this many cells; None draws all.
+    n_columns
+        The number of panels in a row.
+    rng
+        Seed or generator, for the sample and the UMAP.
+    """
+    wanted = donor_rows(drawn_labels(adata, key), donors)
+    columns = list(color) if isinstance(color, Iterable) and not isinstance(color, str) else [color]
+    columns = [f"{key}_oc" if column is None else column for column in columns or [None]]
+    # A typing error should not wait for the UMAP.
+    check_count("n_columns", n_columns)
+    for column in columns:
+        obs_column(adata, str(column))
+    rows, places = embed(adata, wanted, max_cells, rng, key)
+    paints = [Paint(adata, column, rows, key) for column in columns]
+    key_width = max(paint.key_width(LEGEND_ROWS) for paint in paints)
+    axes = panels(ax, (4.3 + key_width, 4.4), len(paints), n_columns)
+    for panel, paint in zip(axes, paints, strict=True):
+        draw_umap(panel, places, paint, len(wanted))
+    return finish(axes, ax=ax, show=show, return_fig=return_fig)
+
+
+def draw_umap(panel: Axes, places: np.ndarray, paint: Paint, n_cells: int) -> None:
+    """Draw `places`, which are all of `n_cells` cells or a sample."""
+    scatter_cells(panel, places, paint.colors, np.clip(40_000 / len(places), 0.3, 16))
+    sample = f"{len(places):,} of " if len(places) < n_cells else ""
+    label(panel, title=f"{sample}{counted(n_cells, 'cell')} by {paint.title}", x="UMAP1", y="UMAP2")
+    paint.draw_key(panel, LEGEND_ROWS)
