@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.cluster import hierarchy
 
-from nam.model._tree import build_tree, cut_tree
+from nam.model._tree import adopt_strays, build_tree, cut_tree
 
 
 def overlap_of(sizes, **shared):
@@ -29,6 +29,13 @@ def test_two_rare_types_do_not_join_over_a_few_cells():
 
 def test_a_dominant_type_keeps_its_tail():
     assert len(set(groups(overlap_of([9000, 1000], a0_1=300)))) == 1
+
+
+def test_a_few_stray_cells_join_the_likeliest_atom_but_a_rare_type_does_not():
+    log_densities = np.tile([-9.0, -5.0, -7.0, 0.0], (4, 1))
+    found = groups(adopt_strays(overlap_of([50_000, 50_000, 30, 2]), log_densities))
+    assert found[3] == found[1]
+    assert len(set(found)) == 3
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -13,18 +13,22 @@ from ._normal_wishart import features
 from ._proposals import batches, bisect, disjoint, first_cuts, merging, pad_groups, ranked_merges
 
 _SURVEYED_CELLS = 12_000
-_LEAST_PER_ATOM = 500
 _FEATURES_AT_ONCE = 1 << 23
 _EMPTY = 1e-3
 
 
 class Effort(NamedTuple):
-    """How hard to search: single moves tried of each kind, rounds to prove one and to settle after it."""
+    """How hard to search.
+
+    Single moves tried of each kind; rounds to prove a move, and to settle after it; moves in all;
+    and cells sampled from each atom to propose splits.
+    """
 
     single_tries: int
     patience: int
     max_rounds: int
     max_moves: int
+    cells_per_atom: int
 
 
 class _Survey(NamedTuple):
@@ -54,11 +58,13 @@ class AtomSearch:
         )
         self._last_survey: _Survey | None = None
 
-    def improve(self, state: State) -> State:
+    def improve(self, state: State, *, shrink_first: bool = False) -> State:
         """Climb from `state`."""
         return climb(
             state,
-            [self._merges, self._deletes, self._splits],
+            [self._merges, self._deletes, self._splits]
+            if shrink_first
+            else [self._splits, self._merges, self._deletes],
             self.polish,
             margin=self.tolerance,
             patience=self.effort.patience,
@@ -89,7 +95,7 @@ class AtomSearch:
     def _survey(self, state: State) -> _Survey:
         if self._last_survey is None or self._last_survey.state is not state:
             sizes = state.sizes + _EMPTY
-            rates = max(_SURVEYED_CELLS / len(sizes), _LEAST_PER_ATOM) / sizes
+            rates = max(_SURVEYED_CELLS / len(sizes), self.effort.cells_per_atom) / sizes
             coefficients = self.problem.coefficients(state.cells.moments)
             found = self.problem.cells.survey(
                 coefficients, np.log(sizes), rates, int(self.rng.integers(2**62))
@@ -138,7 +144,8 @@ class AtomSearch:
         gains, halves = np.empty(cuts.shape[:2]), np.empty((*cuts.shape[:2], 2, n_features))
         step = max(_FEATURES_AT_ONCE // (present.shape[1] * n_features), 1)
         for part in (slice(start, start + step) for start in range(0, n_atoms, step)):
-            members = features(points[part]) * present[part, :, None]
+            members = features(points[part])
+            members[..., 0] = present[part]
             gains[part], halves[part], _ = bisect(self.problem.atom_prior, members, cuts[part], weights[part])
         return gains.max(1), halves[np.arange(n_atoms), gains.argmax(1)]
 

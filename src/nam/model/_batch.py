@@ -6,7 +6,7 @@ of that hash. So no result depends on the order in which the cells came.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numba import njit
@@ -16,7 +16,7 @@ from . import _kernel
 from ._scaling import Scaling, Spread, spread
 from ._special import COMPILE, log
 
-Rows = np.ndarray | sparse.csr_array
+Rows: TypeAlias = np.ndarray | sparse.csr_array
 
 _LARGEST_VALUE = 1e100
 _HASHED_AT_ONCE = 1 << 14
@@ -114,7 +114,7 @@ def canonical_order(rows: Rows, donors: np.ndarray, n_donors: int) -> tuple[np.n
         columns = _as_columns(rows[part])
         check_finite(columns, "cells")
         keys[part] = _hash(
-            columns.view(np.uint64), donors[part].astype(np.uint64), np.uint64(n_donors.bit_length())
+            columns.view(np.uint64), donors[part].astype(np.uint64), np.uint64(int(n_donors).bit_length())
         )
     order = np.argsort(keys)
     return order, _tell_apart(keys[order])

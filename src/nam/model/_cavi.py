@@ -80,11 +80,11 @@ class Problem:
                     state.donors.cell_log_weights(state.cells.counts),
                 )
                 momentum = speed / (speed + 2)
-                ahead = (
+                coefficients, log_weights = (
                     new + momentum * (new - old).astype(new.dtype)
                     for new, old in zip(parameters, previous, strict=True)
                 )
-                following = self.step(*ahead, state.donors)
+                following = self.step(coefficients, log_weights, state.donors)
                 if following.elbo >= state.elbo:
                     state = following
                     continue

@@ -16,12 +16,14 @@ T = TypeVar("T")
 
 _LOG2_E = 1 / math.log(2)
 _ROWS_FOR_FENCES = 20_000
-_SMALLEST_BATCH, _LARGEST_BATCH = 8192, 1 << 18
+_SMALLEST_BATCH, _LARGEST_BATCH = 1 << 12, 1 << 18
 
 
 def batch_size(n_cells: int, n_batches: int) -> int:
     """Rows for about `n_batches` equal batches. The workers play no part, so they change no result."""
-    count = max(min(n_batches, n_cells // _SMALLEST_BATCH), -(-n_cells // _LARGEST_BATCH))
+    # A power of two shares out evenly among the usual numbers of threads.
+    most = 1 << max((n_cells // _SMALLEST_BATCH).bit_length() - 1, 0)
+    count = max(min(n_batches, most), -(-n_cells // _LARGEST_BATCH))
     return -(-n_cells // count)
 
 
@@ -65,7 +67,7 @@ class Cells(ABC):
         for donors, part in zip(self.batch_donors, parts, strict=True):
             counts[donors] += part.counts
         all_moments, _, entropies, overlaps = zip(*parts, strict=True)
-        return Statistics(sum(all_moments), counts, sum(entropies), sum(overlaps))
+        return Statistics(np.sum(all_moments, axis=0), counts, sum(entropies), np.sum(overlaps, axis=0))
 
     def probabilities(self, coefficients: np.ndarray, log_weights: np.ndarray) -> sparse.csr_array:
         """Cells x atoms, in the input's order."""
@@ -85,7 +87,7 @@ class Cells(ABC):
         parts = self.map(Batch.survey, self._for_kernel(coefficients, log_weights, rates, seed))
         entropies, draws = zip(*parts, strict=True)
         draw = _join(draws)
-        return sum(entropies), self.scaling.apply(draw.rows), draw.strata
+        return np.sum(entropies, axis=0), self.scaling.apply(draw.rows), draw.strata
 
     def _sample(self, size: int, seed: int) -> np.ndarray:
         return _join(self.map(Batch.sample, self._for_all(size / self.n_cells, seed))).rows

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ._batch import pair_entropies
-from ._climb import climb, settle
+from ._climb import climb, overtake, settle
 from ._donors import DonorLevel, Donors
 from ._normal_wishart import NormalWishart
 from ._overdispersion import effective_counts
@@ -19,7 +19,8 @@ from ._weights import Dirichlet
 _COMPOSITION_AXES = 8
 _SINGLE_TRIES = 3
 _PATIENCE = 10
-_MAX_ROUNDS = 50
+# A spare GC dies slowly, and a merge removes it at once, so moves do not wait for convergence.
+_ROUNDS_BETWEEN_MOVES, _MAX_ROUNDS = 8, 50
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class DonorSearch:
 
     def improve(self, donors: Donors) -> Donors:
         """Climb from `donors`."""
-        return climb(
+        donors = climb(
             self._polish(self.level.rounds(self.counts, donors), donors),
             [self._merges, self._deletes, self._splits],
             self._polish,
@@ -76,15 +77,18 @@ class DonorSearch:
             patience=_PATIENCE,
             max_moves=200,
         )
+        return self._polish(self.level.rounds(self.counts, donors), donors, _MAX_ROUNDS)
 
-    def _polish(self, rounds: Iterator[Donors], donors: Donors) -> Donors:
-        donors, _ = settle(chain([donors], rounds), self.tolerance, _MAX_ROUNDS)
+    def _polish(
+        self, rounds: Iterator[Donors], donors: Donors, max_rounds: int = _ROUNDS_BETWEEN_MOVES
+    ) -> Donors:
+        """Settle, then drop empty GCs and sort the others."""
+        donors, _ = settle(chain([donors], rounds), self.tolerance, max_rounds)
         sizes = donors.rho.sum(0)
         occupied = sizes > 1e-3
         if occupied.all() and (np.diff(sizes) <= 0).all():
             return donors
-        tidy, _ = settle(self._try(donors, donors.rho[:, occupied]), self.tolerance, _MAX_ROUNDS)
-        return tidy if tidy.elbo > donors.elbo - 1e-9 * abs(donors.elbo) else donors
+        return overtake(self._try(donors, donors.rho[:, occupied]), donors.elbo - 1e-7, _PATIENCE) or donors
 
     def _try(self, donors: Donors, rho: np.ndarray) -> Iterator[Donors]:
         return self.level.rounds(self.counts, self.level.regroup(self.counts, donors, rho))

@@ -18,7 +18,7 @@ from ._posterior import Assignment, Posterior
 from ._prior import Prior
 from ._scaling import Scaling, fences, learn_scaling, spread
 from ._search import run_searches
-from ._tree import build_tree, cut_tree
+from ._tree import cut_tree
 
 
 @dataclass(frozen=True)
@@ -133,9 +133,7 @@ def fit(
         posterior = _posterior(problem, states[best])
         assignment = posterior.assign(cells, genotypes)
         posterior, assignment, atom = _renumber(posterior, assignment)
-        # Pooled weights: under each donor's own, atoms of one type in different donors would never overlap.
-        pooled = posterior.atoms.coefficients(), np.log(posterior.atom_weights)
-        tree = build_tree(cells.statistics(*pooled, moments=False, overlap=True).overlap)
+        tree = posterior.atom_tree(cells)
 
     ocs = largest_first(assignment.atom_probabilities, cut_tree(tree, resolution=resolution))
     gc = assignment.gc_probabilities.argmax(1)

@@ -20,7 +20,8 @@ class Clusters(NamedTuple):
 def likeliest(probabilities: sparse.csr_array, groups: np.ndarray) -> Clusters:
     """Give each cell the group of atoms with the most summed probability."""
     arrays = probabilities.data, probabilities.indices, probabilities.indptr
-    return Clusters(*_likeliest(*arrays, groups.astype(np.intp)), groups)
+    labels, best = _likeliest(*arrays, groups.astype(np.intp))
+    return Clusters(labels, best, groups)
 
 
 def largest_first(probabilities: sparse.csr_array, groups: np.ndarray) -> Clusters:

@@ -27,9 +27,12 @@ def _triangle(n_dims: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def features(points: np.ndarray) -> np.ndarray:
     """The features of points that lie along the last axis."""
-    rows, columns, _ = _triangle(points.shape[-1])
-    ones = np.ones((*points.shape[:-1], 1), points.dtype)
-    return np.concatenate([ones, points, points[..., rows] * points[..., columns]], axis=-1)
+    n_dims = points.shape[-1]
+    out = np.empty((*points.shape[:-1], 1 + n_dims * (n_dims + 3) // 2), points.dtype)
+    out[..., 0], out[..., 1 : 1 + n_dims] = 1, points
+    for row, start in enumerate(_triangle(n_dims)[2].diagonal()):
+        np.multiply(points[..., row, None], points[..., row:], out=out[..., start : start + n_dims - row])
+    return out
 
 
 @dataclass(frozen=True)

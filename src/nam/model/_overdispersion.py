@@ -35,11 +35,9 @@ class Members(NamedTuple):
     @classmethod
     def of(cls, counts: np.ndarray, rho: np.ndarray) -> "Members":
         """The members under `rho`."""
-        gcs, donors = np.nonzero(rho.T)
+        gcs, donors = np.divmod(np.flatnonzero(rho.T > 0), len(rho))
         bounds = np.searchsorted(gcs, np.arange(rho.shape[1] + 1)).astype(np.uint64)
-        return cls(
-            bounds, np.ascontiguousarray(donors), rho[donors, gcs], np.ascontiguousarray(counts[donors].T)
-        )
+        return cls(bounds, donors, rho[donors, gcs], _gather(counts, donors))
 
     def table_counts(self, log_omega: np.ndarray, kappa: float) -> np.ndarray:
         """GCs x atoms: the bound's slope in log omega, which the weights' prior takes as counts."""
@@ -89,6 +87,15 @@ def effective_counts(counts: np.ndarray, kappa: float) -> np.ndarray:
 
 def _shapes(log_omega: np.ndarray, kappa: float) -> np.ndarray:
     return np.maximum(kappa * np.exp(log_omega, order="C"), _SMALLEST)
+
+
+@njit(**COMPILE)
+def _gather(counts: np.ndarray, donors: np.ndarray) -> np.ndarray:
+    out = np.empty((counts.shape[1], len(donors)))
+    for pair in range(len(donors)):
+        for atom in range(counts.shape[1]):
+            out[atom, pair] = counts[donors[pair], atom]
+    return out
 
 
 @njit(**COMPILE)

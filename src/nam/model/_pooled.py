@@ -14,7 +14,7 @@ from ._proposals import kmeans
 
 SAMPLE_SIZE = 30_000
 _FIRST_ATOMS = 24
-_EFFORT = Effort(single_tries=2, patience=8, max_rounds=15, max_moves=60)
+_EFFORT = Effort(single_tries=2, patience=8, max_rounds=15, max_moves=60, cells_per_atom=500)
 _ROWS_AT_ONCE = 1024
 
 
@@ -34,7 +34,7 @@ def pooled_atoms(problem: Problem, tol: float, rng: np.random.Generator, pool: E
     counts = moments[None, :, 0].copy()
     rounds = problem.rounds(moments, counts, level.start(counts, np.ones((1, 1))))
     search = AtomSearch(problem, _EFFORT, tol * len(rows), rng, lambda _: None)
-    return search.improve(search.polish(rounds, next(rounds))).cells.moments
+    return search.improve(search.polish(rounds, next(rounds)), shrink_first=True).cells.moments
 
 
 def _cluster_moments(rows: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from ._cavi import fits_float32
 from ._cells import Cells
 from ._donors import softmax
 from ._normal_wishart import Gaussians, features
+from ._tree import adopt_strays, build_tree
 
 # Fixed numbers of rounds keep a donor's result independent of the donors assigned with it.
 _ROUNDS_WITHOUT_GC, _ROUNDS_WITH_GC = 4, 6
@@ -50,7 +51,8 @@ class Posterior:
     def from_dict(cls, stored: dict[str, Any]) -> "Posterior":
         """The inverse of `as_dict`."""
         values = {field.name: stored[field.name] for field in fields(cls)}
-        return cls(**values | {name: Gaussians(**values[name]) for name in ("atoms", "genotypes")})
+        values.update({name: Gaussians(**values[name]) for name in ("atoms", "genotypes")})
+        return cls(**values)
 
     def reordered(self, gcs: np.ndarray, atoms: np.ndarray) -> "Posterior":
         """The same factors under other numbers."""
@@ -64,6 +66,12 @@ class Posterior:
             atom_weights=self.atom_weights[atoms],
             gc_weights=self.gc_weights[gcs],
         )
+
+    def atom_tree(self, cells: Cells) -> np.ndarray:
+        """The tree under pooled weights. Under each donor's own, one type's atoms in different donors never overlap."""
+        coefficients, log_weights = self.atoms.coefficients(), np.log(self.atom_weights)
+        overlap = cells.statistics(coefficients, log_weights, moments=False, overlap=True).overlap
+        return build_tree(adopt_strays(overlap, features(self.atoms.mean) @ coefficients.T + log_weights))
 
     def assign(self, cells: Cells, genotypes: np.ndarray) -> Assignment:
         """Solve for the donors' and cells' own factors. A donor whose row is NaN is judged by its cells alone."""

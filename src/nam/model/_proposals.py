@@ -12,6 +12,7 @@ T = TypeVar("T")
 
 _BISECTION_ROUNDS = 8
 _SEED_CANDIDATES = 24
+_CLUMP_SIZE = 10
 
 
 class Family(Protocol):
@@ -71,7 +72,7 @@ def pad_groups(rows: np.ndarray, groups: np.ndarray, n_groups: int) -> np.ndarra
 
 
 def first_cuts(points: np.ndarray, present: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Groups x ways x members: halves along the main axis and at random, a halo, and an outlying clump.
+    """Groups x ways x members: two halvings, a halo, an outlying flank, and a dense clump that may be a birth.
 
     The members must be in random order.
     """
@@ -85,7 +86,23 @@ def first_cuts(points: np.ndarray, present: np.ndarray, rng: np.random.Generator
     to_seed = radii + (seeds**2).sum(1, keepdims=True) - 2 * (white @ seeds[..., None])[..., 0]
     at_random = (white @ rng.normal(size=(n_groups, n_dims, 1)))[..., 0]
     cuts = [white[..., -1] > 0, at_random > 0, radii > 1.2 * n_dims, to_seed < 0.75 * radii]
-    return np.stack(cuts, axis=1) * present[:, None, :]
+    return np.stack([*cuts, _clumps(white, present)], axis=1) * present[:, None, :]
+
+
+def _clumps(white: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """In each group, the neighbourhood that is densest beside a heavy-tailed cloud."""
+    clumps, n_dims = np.zeros(present.shape, bool), white.shape[-1]
+    for group, size in enumerate(np.count_nonzero(present, axis=1)):
+        if size > 2 * _CLUMP_SIZE:
+            points = white[group, :size].astype(np.float32)
+            radii, seeds = (points**2).sum(1), slice(min(max(size // 8, _SEED_CANDIDATES), 256))
+            distances = radii[seeds, None] + radii - 2 * points[seeds] @ points.T
+            reach = np.partition(distances, _CLUMP_SIZE, axis=1)[:, _CLUMP_SIZE]
+            best = (
+                (n_dims + 5) * np.log1p(radii[seeds] / 5) - n_dims * np.log(np.maximum(reach, 1e-6))
+            ).argmax()
+            clumps[group, :size] = distances[best] <= reach[best]
+    return clumps
 
 
 def bisect(
@@ -113,7 +130,8 @@ def bisect(
 
 
 def _halves(shares: np.ndarray, features: np.ndarray) -> np.ndarray:
-    return np.stack([shares @ features, (1 - shares) @ features], axis=-2)
+    both = np.concatenate([shares, 1 - shares], axis=1) @ features
+    return np.stack(np.split(both, 2, axis=1), axis=-2)
 
 
 def kmeans(points: np.ndarray, n_clusters: int, rng: np.random.Generator) -> np.ndarray:

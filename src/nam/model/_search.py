@@ -17,8 +17,8 @@ from ._kappa_limit import limit_kappa
 from ._monitor import Monitor
 from ._pooled import SAMPLE_SIZE, pooled_atoms
 
-_ON_FEW_CELLS = Effort(single_tries=2, patience=12, max_rounds=30, max_moves=30)
-_ON_MANY_CELLS = Effort(single_tries=1, patience=4, max_rounds=6, max_moves=3)
+_ON_FEW_CELLS = Effort(single_tries=2, patience=12, max_rounds=30, max_moves=30, cells_per_atom=500)
+_ON_MANY_CELLS = Effort(single_tries=1, patience=4, max_rounds=6, max_moves=3, cells_per_atom=2000)
 # While the clusters still change, settling all the way is wasted.
 _LOOSER = 10
 

@@ -14,7 +14,9 @@ COMPILE: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
-_IN_ORDER: dict[str, Any] = {**COMPILE, "fastmath": {"contract"}, "forceinline": True}
+# Reassociation would undo the care that these functions take over rounding.
+_INLINED: Any = {"error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
+_IN_ORDER: dict[str, Any] = COMPILE | _INLINED
 
 _LOG_2 = math.log(2)
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
@@ -38,7 +40,7 @@ def exp2(x: float) -> float:
     raise NotImplementedError("Only compiled code can call this function.")
 
 
-@overload(exp2, jit_options={**_IN_ORDER, "cache": False})
+@overload(exp2, jit_options=_INLINED)
 def _exp2_for(x):  # type: ignore[no-untyped-def]  # Numba wants the same annotations as on the results
     def single(x):  # type: ignore[no-untyped-def]
         whole = np.rint(max(x, np.float32(-40)))

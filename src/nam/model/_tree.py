@@ -5,6 +5,21 @@ import numpy as np
 _THRESHOLD = 0.5
 # Unclipped, two rare types would join over a few shared cells, and a dominant type's atoms never would.
 _SHARE_RANGE = 0.15, 0.45
+_STRAY_CELLS, _STRAY_SHARE = 10, 1e-3
+
+
+def adopt_strays(overlap: np.ndarray, log_densities: np.ndarray) -> np.ndarray:
+    """Let each atom of a few outlying cells share them with the likeliest other atom, rather than be an OC.
+
+    `log_densities` has, for each atom's mean, its weighted log density under every atom.
+    """
+    sizes, overlap = overlap.sum(1), overlap.copy()
+    stray = sizes < min(_STRAY_CELLS, _STRAY_SHARE * sizes.sum())
+    for atom in np.flatnonzero(stray):
+        host = np.where(stray, -np.inf, log_densities[atom]).argmax()
+        shared = overlap[atom, atom] / 2
+        overlap[np.ix_([atom, host], [atom, host])] += [[-shared, shared], [shared, 0]]
+    return overlap
 
 
 def build_tree(overlap: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from nam.model._input import MAX_DIMENSIONS
 from ._join_donors import indexed_by_donor, one_row_per_donor
 from ._representation import PCA_KEYS
 
-GenotypePCs = pd.DataFrame | AnnData | np.ndarray | list[str] | str | os.PathLike
+GenotypePCs: TypeAlias = pd.DataFrame | AnnData | np.ndarray | list[str] | str | os.PathLike
 
 
 def genotype_table(

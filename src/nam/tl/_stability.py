@@ -94,7 +94,8 @@ def stability(
 def _donor_level(adata: AnnData, key: str) -> DonorLevel:
     model = learnt(adata, key)
     options = {field.name: model["params"][field.name] for field in fields(Specification)}
-    specification = Specification(**options | {"prior": Prior(**options["prior"])})
+    options["prior"] = Prior(**options["prior"])
+    specification = Specification(**options)
     scaling = Scaling(**model["standardization"]["donors"])
     level = specification.donor_level(scaling.apply(genotype_pcs(adata, key).to_numpy()), scaling)
     return replace(level, max_kappa=model["posterior"]["max_kappa"])
