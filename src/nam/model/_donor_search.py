@@ -50,6 +50,7 @@ class DonorSearch:
         self.family = _DonorFamily(level.genotype_prior, Dirichlet(counts.shape[1], 1.0))
         genotypes = level.features[:, 1 : 1 + len(level.genotype_prior.mean)]
         self.views = [view for view in (genotypes, _composition_axes(counts)) if view.any()]
+        self._unsplittable: set[bytes] = set()
 
     def single_gc(self) -> Donors:
         """All donors in one GC."""
@@ -112,10 +113,10 @@ class DonorSearch:
 
     def _splits(self, donors: Donors) -> Iterator[Iterator[Donors]]:
         rho, n_gcs = donors.rho, donors.rho.shape[1]
-        room = self.level.gc_prior.n_components - n_gcs
-        if room == 0 or not self.views:
+        room, labels = self.level.gc_prior.n_components - n_gcs, rho.argmax(1)
+        # Different starts often meet, and need not try the same splits again.
+        if room == 0 or not self.views or labels.tobytes() in self._unsplittable:
             return
-        labels = rho.argmax(1)
         order = np.lexsort((self.rng.random(len(labels)), labels))
         features, *views = (
             pad_groups(rows[order], labels[order], n_gcs) for rows in (self._features(donors), *self.views)
@@ -132,6 +133,7 @@ class DonorSearch:
                 split[members, new] = rho[members, gc] * moved
                 split[:, gc] -= split[:, new]
             yield self._try(donors, split)
+        self._unsplittable.add(labels.tobytes())
 
 
 def _composition_axes(counts: np.ndarray) -> np.ndarray:

@@ -1,0 +1,155 @@
+"""The studies of the reproduction. Each task is a function with its arguments, and returns rows of results."""
+
+import itertools
+import os
+import time
+from pathlib import Path
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+from baselines import bayesian_mixture, leiden, mixture_by_bic
+from from_truth import elbo_from_truth
+from scores import gc_ari, oc_ari
+from sklearn.metrics import adjusted_rand_score
+
+import nam
+
+REAL_DATA = Path(os.environ.get("NAM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+REAL_SETS = ("onek1k_40", "synovium_21", "onek1k_20")
+SHAPES = ("normal", "t", "skew-t")
+# The paper's simulations: nothing standardised, both levels truncated at 30.
+PUBLISHED = {"overdispersion": False, "resolution": None, "standardize": False, "max_gc": 30, "max_oc": 30}
+METHODS = {
+    "CAM": PUBLISHED | {"model": "cam"},
+    "fiSAN": PUBLISHED | {"model": "fisan"},
+    "NAM": PUBLISHED,
+    "Defaults": {},
+}
+CELLS_FOR_BASELINES = 20_000
+
+
+def tasks(n_replicates):
+    """Every task as (function, arguments), cheapest studies first."""
+    for seed in range(n_replicates):
+        for p, method in itertools.product((2, 5, 10), METHODS):
+            yield (
+                paper,
+                {"study": "dimension", "method": method, "n_pcs": p, "n_genotype_pcs": p, "rng": seed},
+            )
+    for seed in range(min(n_replicates, 5)):
+        for cohort in (*COHORTS, *(name for name in REAL_SETS if (REAL_DATA / f"{name}.h5ad").exists())):
+            yield departures, {"cohort": cohort, "rng": seed}
+    for seed, method in itertools.product(range(n_replicates), METHODS):
+        common, takes_genotypes = {"method": method, "rng": seed}, "model" not in METHODS[method]
+        # The cells do not depend on the donors' shape or on what is left out, so CAM and fiSAN run once.
+        for cells, donors in itertools.product(SHAPES, SHAPES if takes_genotypes else SHAPES[:1]):
+            yield paper, common | {"study": "shape", "cell_distribution": cells, "donor_distribution": donors}
+        for omitted in (0, 2, 5, 10, 20) if takes_genotypes else (0,):
+            yield paper, common | {"study": "omission", "n_genotype_pcs": 100, "omitted": omitted}
+        for n_donors, cells in ((200, 100), (400, 100), (200, 200), (200, 400)):
+            yield paper, common | {"study": "size", "n_donors": n_donors, "cells_per_donor": cells}
+
+
+def paper(study, method, omitted=0, **design):
+    adata, genotypes = nam.datasets.simulate("paper", **design)
+    left_out = np.random.default_rng(design["rng"]).permutation(genotypes.columns)[:omitted]
+    options = METHODS[method]
+    given = None if "model" in options else genotypes.drop(columns=left_out)
+    start = time.process_time()
+    nam.tl.fit(adata, "donor", given, n_pcs=None, n_genotype_pcs=None, n_jobs=1, **options)
+    row = {
+        "seconds": time.process_time() - start,
+        "gc_ari": gc_ari(adata),
+        "oc_ari": oc_ari(adata),
+        **_numbers(adata),
+    }
+    nam.tl.agreement(adata, "true_oc")
+    row["donor_oc_ari"] = nam.get.agreement(adata, "donor")["ari"].mean()
+    if study == "dimension" and given is not None:
+        model = {"overdispersion": True} | {
+            name: value for name, value in options.items() if name != "resolution"
+        }
+        row["lead"] = adata.uns["nam"]["elbo"] - elbo_from_truth(adata, genotypes, **model)
+    return [row]
+
+
+def _weak_genotypes(rng):
+    adata, genotypes = nam.datasets.simulate(rng=rng)
+    return adata, genotypes + np.random.default_rng(rng).normal(0, 3, genotypes.shape)
+
+
+def _disagreeing(rng):
+    """Three groups by composition and, independently, three by genotype."""
+    adata, _ = nam.datasets.simulate(n_gc=3, rng=rng)
+    other, genotypes = nam.datasets.simulate(n_gc=3, cells_per_donor=1, rng=1000 + rng)
+    adata.obs["by_genotypes"] = other.obs["true_gc"].cat.codes.to_numpy()[adata.obs["donor"].cat.codes]
+    adata.obs["by_cells"] = adata.obs["true_gc"].cat.codes
+    adata.obs["true_gc"] = pd.Categorical(3 * adata.obs["by_cells"] + adata.obs["by_genotypes"])
+    return adata, genotypes
+
+
+COHORTS = {
+    "lifelike": lambda rng: nam.datasets.simulate(rng=rng),
+    "Gaussian types": lambda rng: nam.datasets.simulate(cell_distribution="normal", rng=rng),
+    "weak genotypes": _weak_genotypes,
+    "no structure": lambda rng: nam.datasets.simulate(n_gc=1, rng=rng),
+    "disagreeing": _disagreeing,
+}
+
+
+def _real(name):
+    adata, donors = ad.read_h5ad(REAL_DATA / f"{name}.h5ad"), REAL_DATA / f"{name}_donors.csv"
+    adata.obs["true_oc"] = adata.obs["cell_type"]
+    return adata, nam.io.read_genotype_pcs(donors).iloc[:, :5] if donors.exists() else None
+
+
+def departures(cohort, rng):
+    adata, genotypes = COHORTS[cohort](rng) if cohort in COHORTS else _real(cohort)
+    donors = adata.obs.drop_duplicates("donor").set_index("donor")
+    rows = []
+
+    def add_donors(method, labels):
+        truths = {"ari": "true_gc", "ari_genotypes": "by_genotypes", "ari_cells": "by_cells"}
+        scores = {
+            name: adjusted_rand_score(donors[truth], labels.loc[donors.index])
+            for name, truth in truths.items()
+            if truth in donors
+        }
+        rows.append({"level": "donors", "method": method, "n": labels.nunique(), **scores})
+
+    def add_cells(method, truth, labels):
+        rows.append(
+            {
+                "level": "cells",
+                "method": method,
+                "ari": adjusted_rand_score(truth, labels),
+                "n": len(set(labels)),
+            }
+        )
+
+    for overdispersion, name in ((False, "Published"), (True, "Overdispersion")):
+        model = "cam" if genotypes is None else "nam"
+        nam.tl.fit(adata, "donor", genotypes, model=model, overdispersion=overdispersion, rng=rng, n_jobs=1)
+        add_donors(name, nam.get.donors(adata)["gc"])
+        add_cells(name, adata.obs["true_oc"], adata.obs["nam_atom"])
+        add_cells(f"{name}, joined", adata.obs["true_oc"], adata.obs["nam_oc"])
+
+    logs = np.log(nam.get.composition(adata, normalize=False) + 0.5)
+    add_donors("Compositions alone", mixture_by_bic(logs.sub(logs.mean(axis=1), axis=0).iloc[:, :-1], rng))
+    if genotypes is not None:
+        add_donors("Genotypes alone", mixture_by_bic(genotypes, rng))
+    if cohort in ("lifelike", "Gaussian types", *REAL_SETS):
+        chosen = np.random.default_rng(rng).permutation(adata.n_obs)[:CELLS_FOR_BASELINES]
+        pcs, truth = adata.obsm["X_pca"][chosen, :5], adata.obs["true_oc"].to_numpy()[chosen]
+        partitions = leiden(pcs, (1.0, 0.3, 0.1, 0.03, 0.01), rng)
+        add_cells("Leiden", truth, partitions[0])
+        add_cells(
+            "Leiden, best", truth, max(partitions, key=lambda labels: adjusted_rand_score(truth, labels))
+        )
+        add_cells("BayesianGaussianMixture", truth, bayesian_mixture(pcs, rng))
+    return rows
+
+
+def _numbers(adata):
+    return {"n_gc": adata.obs["nam_gc"].nunique(), "n_oc": adata.obs["nam_oc"].nunique()}
