@@ -20,12 +20,7 @@ def elbo_from_truth(adata, genotype_pcs, *, overdispersion, standardize=True, ma
         genotype_pcs.to_numpy(),
     )
     specification = Specification(
-        model="nam",
-        standardize=standardize,
-        max_gc=max_gc,
-        max_oc=max_oc,
-        overdispersion=overdispersion,
-        prior=Prior(),
+        model="nam", standardize=standardize, max_gc=max_gc, max_oc=max_oc, overdispersion=overdispersion, prior=Prior()
     )
     scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=standardize)
     level = specification.donor_level(scaling.apply(genotypes), scaling)

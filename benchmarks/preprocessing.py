@@ -42,9 +42,7 @@ def write_genotypes(folder, n_variants):
 
     rng = np.random.default_rng(0)
     population = rng.choice(6, N_DONORS, p=np.arange(1, 7) / 21)
-    frequencies = np.clip(
-        rng.uniform(0.1, 0.5, n_variants) + rng.normal(0, 0.05, (6, n_variants)), 0.02, 0.98
-    )
+    frequencies = np.clip(rng.uniform(0.1, 0.5, n_variants) + rng.normal(0, 0.05, (6, n_variants)), 0.02, 0.98)
     calls = np.empty((N_DONORS, n_variants), dtype=np.int8)
     for donor, group in enumerate(population):
         calls[donor] = (rng.random((2, n_variants)) < frequencies[group]).sum(axis=0)
@@ -100,10 +98,7 @@ def write_counts(folder, n_cells):
         shape = (len(depths[part]), N_GENES)
         blocks.append(sparse.csr_matrix((counts.astype(np.float32), divmod(entries, N_GENES)), shape=shape))
     obs = pd.DataFrame(
-        {
-            "donor": pd.Categorical(rng.integers(300, size=n_cells).astype(str)),
-            "score": rng.beta(9, 1, n_cells),
-        },
+        {"donor": pd.Categorical(rng.integers(300, size=n_cells).astype(str)), "score": rng.beta(9, 1, n_cells)},
         index=np.arange(n_cells).astype(str),
     )
     adata = ad.AnnData(sparse.vstack(blocks, format="csr"), obs=obs)
@@ -183,9 +178,7 @@ def compare_counts(folder, scale, parts):
         limit = max(size // 2, GIB)
         theirs, seconds, worker, client = isolated(on_cluster, folder, limit)
         print(f"  on Dask  {seconds:6.1f} s, 2 workers capped at {limit / size:.2f} times the matrix")
-        print(
-            f"  peak of a worker {worker / size:.2f} and of the client {client / size:.2f} times the matrix"
-        )
+        print(f"  peak of a worker {worker / size:.2f} and of the client {client / size:.2f} times the matrix")
         print(f"  lowest |r| with the PCs in memory, of all 50: {agreement(pcs, theirs, 50):.6f}")
 
 

@@ -25,17 +25,12 @@ def run(function, arguments):
     with warnings.catch_warnings():
         # Filled truncations and unconverged baselines are among the results.
         warnings.simplefilter("ignore")
-        return {
-            "task": name_of(function, arguments),
-            "rows": [arguments | row for row in function(**arguments)],
-        }
+        return {"task": name_of(function, arguments), "rows": [arguments | row for row in function(**arguments)]}
 
 
 def finished():
     lines = RESULTS.read_text().splitlines() if RESULTS.exists() else []
-    return {
-        task["task"]: task["rows"] for task in (json.loads(line) for line in lines if line.endswith("]}"))
-    }
+    return {task["task"]: task["rows"] for task in (json.loads(line) for line in lines if line.endswith("]}"))}
 
 
 def main():
@@ -49,9 +44,7 @@ def main():
     RESULTS.parent.mkdir(exist_ok=True)
     with RESULTS.open("a", buffering=1) as file:
         # Each result begins a line, so that one cut short by a crash spoils no other.
-        for result in tqdm(
-            Parallel(arguments.jobs, return_as="generator_unordered")(pending), total=len(pending)
-        ):
+        for result in tqdm(Parallel(arguments.jobs, return_as="generator_unordered")(pending), total=len(pending)):
             file.write(f"\n{json.dumps(result)}")
 
     from report import write_page

@@ -85,9 +85,9 @@ def whole_fit(scenario="lifelike", repeats=1, **size):
 
 
 def warm_up():
-    """A small fit that needs every compiled function."""
+    """A small fit, which compiles the kernels or loads them."""
     adata, genotype_pcs = nam.datasets.simulate("paper", n_donors=20)
-    fit = nam.tl.fit
+    fit = nam.tl.fit  # imports the package, which is not timed
     return {"seconds": seconds(lambda: fit(adata, "donor", genotype_pcs, n_init=1))}
 
 
@@ -105,20 +105,21 @@ def leiden(**size):
 
 def measure(case, env=None, **options):
     command = [sys.executable, __file__, "--case", case.__name__, "--options", json.dumps(options)]
-    return json.loads(
-        subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | (env or {})).stdout
-    )
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | (env or {})).stdout)
+
+
+def table_row(name, result, unit):
+    result = result | {"iterations": result["seconds"] / unit}
+    digits = {"seconds": 1, "iterations": 2, "gib": 2, "gc": 3, "oc": 3}
+    cells = [f"{result[column]:.{n}f}" if column in result else "" for column, n in digits.items()]
+    return f"| {name} | {' | '.join(cells)} |"
 
 
 def report(quick):
     blas = {
-        f"{info['internal_api']} {info.get('architecture')}"
-        for info in threadpool_info()
-        if info["user_api"] == "blas"
+        f"{info['internal_api']} {info.get('architecture')}" for info in threadpool_info() if info["user_api"] == "blas"
     }
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {', '.join(blas)}\n"
-    )
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {', '.join(blas)}\n")
     unit = measure(sklearn_iteration)["seconds"]
     passes = measure(one_pass)
     print("| 930,248 cells, 50 components | Seconds | Times faster |\n| --- | --- | --- |")
@@ -146,22 +147,13 @@ def report(quick):
         + "|"
     )
     for name, size in cases.items():
-        fit = measure(whole_fit, **size)
-        print(
-            f"| {name} | {fit['seconds']:.1f} | {fit['seconds'] / unit:.2f} | {fit['gib']:.2f} | {fit['gc']:.3f} | {fit['oc']:.3f} |",
-            flush=True,
-        )
+        print(table_row(name, measure(whole_fit, **size), unit), flush=True)
     if quick:
         return
-    graph = measure(leiden, **fewer)
-    print(
-        f"| Neighbours and Leiden, 961 x 100 | {graph['seconds']:.1f} | {graph['seconds'] / unit:.2f} | | | {graph['oc']:.3f} |"
-    )
+    print(table_row("Neighbours and Leiden, 961 x 100", measure(leiden, **fewer), unit))
     with tempfile.TemporaryDirectory() as cache:
         first, cached = (measure(warm_up, {"NUMBA_CACHE_DIR": cache})["seconds"] for _ in range(2))
-    print(
-        f"\nThe first small fit of a process: {first:.1f} s when it compiles, {cached:.1f} s from the cache."
-    )
+    print(f"\nThe first small fit of a process: {first:.1f} s when it compiles, {cached:.1f} s from the cache.")
 
 
 if __name__ == "__main__":

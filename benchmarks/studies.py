@@ -33,10 +33,7 @@ def tasks(n_replicates):
     """Every task as (function, arguments), cheapest studies first."""
     for seed in range(n_replicates):
         for p, method in itertools.product((2, 5, 10), METHODS):
-            yield (
-                paper,
-                {"study": "dimension", "method": method, "n_pcs": p, "n_genotype_pcs": p, "rng": seed},
-            )
+            yield (paper, {"study": "dimension", "method": method, "n_pcs": p, "n_genotype_pcs": p, "rng": seed})
     for seed in range(min(n_replicates, 5)):
         for cohort in (*COHORTS, *(name for name in REAL_SETS if (REAL_DATA / f"{name}.h5ad").exists())):
             yield departures, {"cohort": cohort, "rng": seed}
@@ -58,18 +55,11 @@ def paper(study, method, omitted=0, **design):
     given = None if "model" in options else genotypes.drop(columns=left_out)
     start = time.process_time()
     nam.tl.fit(adata, "donor", given, n_pcs=None, n_genotype_pcs=None, n_jobs=1, **options)
-    row = {
-        "seconds": time.process_time() - start,
-        "gc_ari": gc_ari(adata),
-        "oc_ari": oc_ari(adata),
-        **_numbers(adata),
-    }
+    row = {"seconds": time.process_time() - start, "gc_ari": gc_ari(adata), "oc_ari": oc_ari(adata), **_numbers(adata)}
     nam.tl.agreement(adata, "true_oc")
     row["donor_oc_ari"] = nam.get.agreement(adata, "donor")["ari"].mean()
     if study == "dimension" and given is not None:
-        model = {"overdispersion": True} | {
-            name: value for name, value in options.items() if name != "resolution"
-        }
+        model = {"overdispersion": True} | {name: value for name, value in options.items() if name != "resolution"}
         row["lead"] = adata.uns["nam"]["elbo"] - elbo_from_truth(adata, genotypes, **model)
     return [row]
 
@@ -120,12 +110,7 @@ def departures(cohort, rng):
 
     def add_cells(method, truth, labels):
         rows.append(
-            {
-                "level": "cells",
-                "method": method,
-                "ari": adjusted_rand_score(truth, labels),
-                "n": len(set(labels)),
-            }
+            {"level": "cells", "method": method, "ari": adjusted_rand_score(truth, labels), "n": len(set(labels))}
         )
 
     for overdispersion, name in ((False, "Published"), (True, "Overdispersion")):
@@ -144,9 +129,7 @@ def departures(cohort, rng):
         pcs, truth = adata.obsm["X_pca"][chosen, :5], adata.obs["true_oc"].to_numpy()[chosen]
         partitions = leiden(pcs, (1.0, 0.3, 0.1, 0.03, 0.01), rng)
         add_cells("Leiden", truth, partitions[0])
-        add_cells(
-            "Leiden, best", truth, max(partitions, key=lambda labels: adjusted_rand_score(truth, labels))
-        )
+        add_cells("Leiden, best", truth, max(partitions, key=lambda labels: adjusted_rand_score(truth, labels)))
         add_cells("BayesianGaussianMixture", truth, bayesian_mixture(pcs, rng))
     return rows
 

@@ -7,15 +7,7 @@ import nam
 
 def small_cohort(**options):
     """30 donors and 1,800 cells with well-separated clusters."""
-    defaults = {
-        "n_donors": 30,
-        "cells_per_donor": 60,
-        "n_gc": 2,
-        "n_oc": 3,
-        "n_pcs": 3,
-        "n_genotype_pcs": 2,
-        "rng": 1,
-    }
+    defaults = {"n_donors": 30, "cells_per_donor": 60, "n_gc": 2, "n_oc": 3, "n_pcs": 3, "n_genotype_pcs": 2, "rng": 1}
     return nam.datasets.simulate(**defaults | {"cell_distribution": "normal"} | options)
 
 

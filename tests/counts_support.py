@@ -33,10 +33,7 @@ def make_counts(n_cells=300, n_genes=120, seed=0):
     types = rng.choice(6, n_cells, p=np.arange(1, 7) / 21)
     counts = rng.poisson(profiles[types] * rng.lognormal(0, 0.4, (n_cells, 1))).astype(np.float32)
     obs = pd.DataFrame(
-        {
-            "donor": pd.Categorical([f"d{j}" for j in rng.integers(20, size=n_cells)]),
-            "score": rng.beta(6, 1, n_cells),
-        },
+        {"donor": pd.Categorical([f"d{j}" for j in rng.integers(20, size=n_cells)]), "score": rng.beta(6, 1, n_cells)},
         index=[f"c{i}" for i in range(n_cells)],
     )
     return ad.AnnData(counts, obs=obs, var=pd.DataFrame(index=[f"g{i}" for i in range(n_genes)]))

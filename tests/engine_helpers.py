@@ -10,9 +10,7 @@ from nam.model._parts import Specification
 from nam.model._scaling import fences, learn_scaling, spread
 
 
-def make_problem(
-    cells, donors, genotypes, *, model="nam", overdispersion=True, max_gc=6, max_oc=7, prior=None
-):
+def make_problem(cells, donors, genotypes, *, model="nam", overdispersion=True, max_gc=6, max_oc=7, prior=None):
     """A problem in the data's own units."""
     specification = Specification(
         model=model,
@@ -33,9 +31,7 @@ def make_state(problem, cells, donors, xi, rho):
     counts = np.eye(len(rho))[donors].T @ xi
     entropy = -np.sum(xi * np.log(xi, out=np.zeros_like(xi), where=xi > 0))
     moments = xi.T @ features(problem.cells.scaling.apply(cells))
-    return problem.state(
-        Statistics(moments, counts, entropy, np.empty((0, 0))), problem.donor_level.start(counts, rho)
-    )
+    return problem.state(Statistics(moments, counts, entropy, np.empty((0, 0))), problem.donor_level.start(counts, rho))
 
 
 def random_cohort(rng, *, n_donors=8, most_cells=25, p=2, q=2):
@@ -43,8 +39,4 @@ def random_cohort(rng, *, n_donors=8, most_cells=25, p=2, q=2):
     donors = np.repeat(np.arange(n_donors), rng.integers(1, most_cells + 1, n_donors))
     types = np.array([rng.choice(3, p=weights) for weights in rng.dirichlet(np.ones(3), n_donors)[donors]])
     cells = rng.normal(0, 2, (3, p))[types] + rng.normal(1, 0.7, (len(donors), p))
-    return (
-        cells,
-        donors,
-        rng.normal(0, 2, (2, q))[rng.integers(2, size=n_donors)] + rng.normal(0, 0.5, (n_donors, q)),
-    )
+    return (cells, donors, rng.normal(0, 2, (2, q))[rng.integers(2, size=n_donors)] + rng.normal(0, 0.5, (n_donors, q)))

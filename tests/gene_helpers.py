@@ -39,9 +39,7 @@ def planted(n_donors=12, n_cells=60, n_genes=120, n_ocs=3, n_gcs=2, seed=0):
         {"donor": pd.Categorical([f"d{j}" for j in donor]), "age": rng.randint(20, 80, n_donors)[donor]},
         index=[f"c{i}" for i in range(len(donor))],
     )
-    var = pd.DataFrame(
-        {"symbol": [f"G{i}" for i in range(n_genes)]}, index=[f"ENSG{i:011}" for i in range(n_genes)]
-    )
+    var = pd.DataFrame({"symbol": [f"G{i}" for i in range(n_genes)]}, index=[f"ENSG{i:011}" for i in range(n_genes)])
     return with_labels(ad.AnnData(sparse.csr_matrix(rng.poisson(mean), dtype=np.float32), obs, var), oc, gc)
 
 

@@ -16,9 +16,7 @@ def run(program, *arguments):
 
 def make_calls(n_donors=62, n_variants=400, missing=0.02, seed=0):
     rng = np.random.default_rng(seed)
-    frequencies = np.clip(
-        rng.uniform(0.1, 0.6, n_variants) + rng.normal(0, 0.15, (4, n_variants)), 0.02, 0.98
-    )
+    frequencies = np.clip(rng.uniform(0.1, 0.6, n_variants) + rng.normal(0, 0.15, (4, n_variants)), 0.02, 0.98)
     calls = rng.binomial(2, frequencies[rng.choice(4, n_donors, p=[0.1, 0.2, 0.3, 0.4])]).astype(np.float32)
     calls[rng.random(calls.shape) < missing] = np.nan
     return calls

@@ -8,23 +8,11 @@ import nam
 
 def modules_after(statement):
     code = f"import sys; {statement}; print(*sys.modules)"
-    return set(
-        subprocess.run(
-            [sys.executable, "-c", code], capture_output=True, text=True, check=True
-        ).stdout.split()
-    )
+    return set(subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split())
 
 
 def test_import_is_light():
-    assert not modules_after("import nam") & {
-        "anndata",
-        "dask",
-        "matplotlib",
-        "numba",
-        "pandas",
-        "scanpy",
-        "sklearn",
-    }
+    assert not modules_after("import nam") & {"anndata", "dask", "matplotlib", "numba", "pandas", "scanpy", "sklearn"}
 
 
 @pytest.mark.parametrize("namespace", nam.__all__)

@@ -56,9 +56,7 @@ def project(query: AnnData, reference: AnnData, *, layer: str | None = None) -> 
     Genes are matched by name. One that `query` lacks is taken to be at its mean in `reference`.
     """
     if not has_projection(reference):
-        msg = (
-            "The PCs of the reference are not those of `nam.pp.pca`. Run it on the reference, and fit again."
-        )
+        msg = "The PCs of the reference are not those of `nam.pp.pca`. Run it on the reference, and fit again."
         raise ValueError(msg)
     stored = reference.uns["pca"]["projection"]
     pca = Projection(**{field.name: stored[field.name] for field in fields(Projection)})
@@ -96,9 +94,7 @@ def _match_genes(names: pd.Index, pca: Projection) -> np.ndarray:
     absent = columns < 0
     if absent.any():
         lost = pca.importance[absent].sum()
-        lack = (
-            f"The new cells lack {absent.sum()} of the PCA's {len(genes)} genes ({examples(genes[absent])})"
-        )
+        lack = f"The new cells lack {absent.sum()} of the PCA's {len(genes)} genes ({examples(genes[absent])})"
         if lost > 0.5:
             msg = f"{lack}; theirs are named {examples(names)}. Use the same kind of gene id in both."
             raise ValueError(msg)

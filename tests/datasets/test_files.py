@@ -10,12 +10,7 @@ def test_the_whole_workflow_recovers_what_was_planted(tmp_path):
         tmp_path / "new", n_donors=80, cells_per_donor=100, n_genes=400, n_variants=3000
     )
     adata, genotype_pcs = nam.pp.recipe(
-        ad.read_h5ad(files["counts"]),
-        "donor",
-        files["genotypes"],
-        tss=files["tss"],
-        score_key="score",
-        n_comps=5,
+        ad.read_h5ad(files["counts"]), "donor", files["genotypes"], tss=files["tss"], score_key="score", n_comps=5
     )
     nam.tl.fit(adata, "donor", genotype_pcs, n_init=1)
     assert min(gc_ari(adata), oc_ari(adata)) > 0.95

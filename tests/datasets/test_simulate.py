@@ -40,13 +40,7 @@ def test_shapes_match_scipy(distribution, reference):
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {"scenario": "real"},
-        {"n_donors": 0},
-        {"kappa": -1},
-        {"rare_fraction": 2},
-        {"cell_distribution": "cauchy"},
-    ],
+    [{"scenario": "real"}, {"n_donors": 0}, {"kappa": -1}, {"rare_fraction": 2}, {"cell_distribution": "cauchy"}],
 )
 def test_bad_options(options):
     with pytest.raises(ValueError, match=f"`{next(iter(options))}`"):

@@ -26,9 +26,7 @@ def adata():
 @pytest.mark.parametrize("form", ["h5ad", "zarr"])
 def test_results_survive_saving(adata, form, tmp_path):
     getattr(adata.copy(), f"write_{form}")(tmp_path / f"first.{form}")
-    getattr(getattr(ad, f"read_{form}")(tmp_path / f"first.{form}"), f"write_{form}")(
-        tmp_path / f"again.{form}"
-    )
+    getattr(getattr(ad, f"read_{form}")(tmp_path / f"first.{form}"), f"write_{form}")(tmp_path / f"again.{form}")
     loaded = getattr(ad, f"read_{form}")(tmp_path / f"again.{form}")
     for getter in GETTERS.values():
         pd.testing.assert_frame_equal(getter(loaded), getter(adata), check_categorical=False)

@@ -63,23 +63,14 @@ def test_code_pages(tmp_path):
     check(read(tmp_path, ("Données\n" + CSV).encode("cp1252")))
     with pytest.warns(UserWarning, match="Windows-1252, which gives 'Zoë'"):
         check(read(tmp_path, CSV.replace("NA", "Zoë").encode("cp1252")), ["0101", "Zoë", "1e5"])
-    check(
-        read(tmp_path, CSV.replace("NA", "Юля").encode("cp1251"), encoding="cp1251"), ["0101", "Юля", "1e5"]
-    )
+    check(read(tmp_path, CSV.replace("NA", "Юля").encode("cp1251"), encoding="cp1251"), ["0101", "Юля", "1e5"])
 
 
 def test_workbook(tmp_path):
     book = Workbook()
     book.active.append(["Notes"])
     sheet = book.create_sheet("PCs")
-    for row in [
-        ["Title"],
-        [],
-        ["IID", "PC1", "PC2"],
-        [101, *VALUES[0]],
-        ["NA", *VALUES[1]],
-        [7.0, *VALUES[2]],
-    ]:
+    for row in [["Title"], [], ["IID", "PC1", "PC2"], [101, *VALUES[0]], ["NA", *VALUES[1]], [7.0, *VALUES[2]]]:
         sheet.append([None, *row])
     sheet["B4"].number_format = "0000"
     book.save(tmp_path / "pcs.xlsx")

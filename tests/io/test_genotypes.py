@@ -29,9 +29,7 @@ def convert(bed, name, folder):
         pytest.importorskip("cyvcf2")
         run(*plink, "--export", "vcf", "id-paste=iid")
         if name != "c.vcf":
-            run(
-                "bcftools", "view", folder / f"{name[0]}.vcf", "-Ob" if "bcf" in name else "-Oz", "-o", target
-            )
+            run("bcftools", "view", folder / f"{name[0]}.vcf", "-Ob" if "bcf" in name else "-Oz", "-o", target)
     return bed if name == "a.bed" else target
 
 
@@ -83,11 +81,7 @@ def test_one_file_per_chromosome(tmp_path):
     donors = [f"d{j}" for j in range(len(CALLS))]
     write_bed(tmp_path / "qc.chr2.bed", CALLS[:, :100], chrom="2")
     write_bed(tmp_path / "qc.chr10.bed", CALLS[::-1, 100:], donors=donors[::-1], chrom="10")
-    for path in (
-        tmp_path / "qc.chr*",
-        tmp_path / "qc.chr*.bed",
-        [tmp_path / "qc.chr2", tmp_path / "qc.chr10.bim"],
-    ):
+    for path in (tmp_path / "qc.chr*", tmp_path / "qc.chr*.bed", [tmp_path / "qc.chr2", tmp_path / "qc.chr10.bim"]):
         assert_array_equal(read_genotypes(path).X, CALLS)
     write_bed(tmp_path / "qc.chr2_copy.bed", CALLS[:, :100], chrom="2")
     with pytest.warns(UserWarning, match="100 variants are in more than one"):
@@ -135,9 +129,7 @@ def test_dosages(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_vcf_saved_by_an_editor(encoding, tmp_path):
-    path = write_vcf(
-        tmp_path / "a.vcf", "7 1 a A C . . . GT 0/1 0/0 1/1", "", "7 2 b A C . . . GT 1/1 0/0 0/0", ""
-    )
+    path = write_vcf(tmp_path / "a.vcf", "7 1 a A C . . . GT 0/1 0/0 1/1", "", "7 2 b A C . . . GT 1/1 0/0 0/0", "")
     path.write_text(path.read_text(), encoding=encoding, newline="\r\n")
     assert_array_equal(read_genotypes(path).X.T, [[1, 0, 2], [2, 0, 0]])
 
@@ -154,9 +146,7 @@ def test_a_vcf_cut_anywhere_in_a_line(tmp_path):
 def test_the_temporary_file_of_a_vcf_is_removed(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     pytest.importorskip("dask.array")
-    genotypes = read_genotypes(
-        write_vcf(tmp_path / "a.vcf", "1 1 . A C . . . GT 0/1 0/0 1/1"), lazy=True
-    ).copy()
+    genotypes = read_genotypes(write_vcf(tmp_path / "a.vcf", "1 1 . A C . . . GT 0/1 0/0 1/1"), lazy=True).copy()
     gc.collect()
     assert_array_equal(genotypes.X.compute().ravel(), [1, 0, 2])
     del genotypes

@@ -27,9 +27,7 @@ def test_authors_fit_is_a_fixed_point(real_data):
     assert state.elbo == pytest.approx(-1995.2634, abs=1e-4)
     np.testing.assert_allclose(state.donors.rho, rho, atol=1e-7)
     assert state.donors.omega.concentration == pytest.approx(np.divide(*stored["beta"]), rel=1e-4)
-    np.testing.assert_allclose(
-        problem.atom_prior.posterior(state.cells.moments).scale, stored["D_y"], atol=1e-7
-    )
+    np.testing.assert_allclose(problem.atom_prior.posterior(state.cells.moments).scale, stored["D_y"], atol=1e-7)
 
     logits = features(problem.cells.scaling.apply(cells)) @ problem.coefficients(state.cells.moments).T
     np.testing.assert_allclose(
@@ -62,9 +60,7 @@ def test_momentum_converges_faster_to_the_same_optimum():
     donors, side = np.arange(4000) % 4, rng.random(4000) < 0.5
     cells = rng.normal(size=(4000, 1)) + 2.2 * side[:, None]
     problem = make_problem(cells, donors, np.zeros((4, 0)), model="cam", overdispersion=False)
-    plain = start = make_state(
-        problem, cells, donors, np.eye(2)[(cells[:, 0] > 3).astype(int)], np.ones((4, 1))
-    )
+    plain = start = make_state(problem, cells, donors, np.eye(2)[(cells[:, 0] > 3).astype(int)], np.ones((4, 1)))
     *_, fast = islice(problem.rounds_after(start), 60)
     bounds = [(plain := next(problem.rounds_after(plain))).elbo for _ in range(1500)]
     assert fast.elbo > bounds[120]
@@ -149,12 +145,8 @@ def test_bound_agrees_with_monte_carlo(model, overdispersion):
         if model == "fisan"
         else draw_sticks(rng, found.tables, (6, 7), found.omega.concentration, n_draws)
     )
-    draws = (
-        gc_entropy + atom_entropy + pi_ratio + omega_ratio + np.take_along_axis(log_pi[:, 0], gcs, 1).sum(1)
-    )
-    draws += draw_gaussians(
-        rng, rows, atoms, problem.atom_prior.posterior(state.cells.moments), problem.atom_prior
-    )
+    draws = gc_entropy + atom_entropy + pi_ratio + omega_ratio + np.take_along_axis(log_pi[:, 0], gcs, 1).sum(1)
+    draws += draw_gaussians(rng, rows, atoms, problem.atom_prior.posterior(state.cells.moments), problem.atom_prior)
     variables = level.features[:, 1 : 1 + len(level.genotype_prior.mean)]
     draws += draw_gaussians(rng, variables, gcs, found.genotypes, level.genotype_prior)
     counts = np.einsum("ij,dil->djl", np.eye(10)[donors], np.eye(3)[atoms])

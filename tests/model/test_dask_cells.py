@@ -13,9 +13,7 @@ from nam.model._dask_cells import DaskCells
 @pytest.fixture(scope="module")
 def cohort():
     """Shuffled, so that every donor is in every chunk, and fitted in memory."""
-    adata, genotype_pcs = small_cohort(
-        n_donors=80, cells_per_donor=500, n_gc=3, n_oc=5, cell_distribution="skew-t"
-    )
+    adata, genotype_pcs = small_cohort(n_donors=80, cells_per_donor=500, n_gc=3, n_oc=5, cell_distribution="skew-t")
     adata = adata[np.random.default_rng(0).permutation(adata.n_obs)].copy()
     nam.tl.fit(adata, "donor", genotype_pcs, n_init=1, key_added="memory")
     return adata, genotype_pcs
@@ -36,10 +34,7 @@ def client():
 
 def assert_matches_memory(adata, reference):
     for level in ("gc", "oc"):
-        assert (
-            adjusted_rand_score(reference.obs[f"memory_{level}"], np.asarray(adata.obs[f"nam_{level}"]))
-            >= 0.99
-        )
+        assert adjusted_rand_score(reference.obs[f"memory_{level}"], np.asarray(adata.obs[f"nam_{level}"])) >= 0.99
 
 
 @pytest.mark.parametrize("retire", [False, True])
@@ -49,9 +44,7 @@ def test_cluster_matches_memory(cohort, client, monkeypatch, retire):
     holders, original = [], DaskCells.map
 
     def map_and_watch(self, function, arguments):
-        holders.append(
-            {worker for workers in client.who_has(list(self.batches)).values() for worker in workers}
-        )
+        holders.append({worker for workers in client.who_has(list(self.batches)).values() for worker in workers})
         if retire and len(holders) == 10:
             assert client.retire_workers([min(holders[-1])])
         return original(self, function, arguments)

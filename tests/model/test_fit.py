@@ -37,9 +37,7 @@ def test_result():
 def test_trace_never_falls_and_the_best_search_is_kept(model, overdispersion):
     adata, genotypes = small_cohort(cell_distribution="t")
     variables = genotypes if model == "nam" else None
-    result = fit(
-        adata.obsm["X_pca"], variables=variables, model=model, overdispersion=overdispersion, n_init=2
-    )
+    result = fit(adata.obsm["X_pca"], variables=variables, model=model, overdispersion=overdispersion, n_init=2)
     trace = result._details.trace
     for search in range(2):
         assert np.diff(trace["elbo"][trace["search"] == search]).min() > -1e-5
@@ -83,9 +81,7 @@ def test_collinear_columns():
 @pytest.mark.parametrize(("n_cells", "n_groups"), [(2, 1), (2, 2), (5, 3), (300, 1), (40, 40)])
 def test_tiny_cohorts(n_cells, n_groups):
     rng = np.random.default_rng(0)
-    result = fit(
-        rng.normal(size=(n_cells, 5)), np.arange(n_cells) % n_groups, rng.normal(size=(n_groups, 5)), n_init=3
-    )
+    result = fit(rng.normal(size=(n_cells, 5)), np.arange(n_cells) % n_groups, rng.normal(size=(n_groups, 5)), n_init=3)
     assert (len(result.oc), len(result.gc)) == (n_cells, n_groups)
     assert np.isfinite(result.elbo)
 
@@ -98,10 +94,7 @@ def test_order_and_threads_change_no_bit():
     adata, genotypes = small_cohort(cells_per_donor=1500, cell_distribution="skew-t")
     cells, groups = adata.obsm["X_pca"].round(1), adata.obs["donor"].to_numpy(str)
     order = np.random.default_rng(0).permutation(len(cells))
-    first, second = (
-        fit(cells, groups, genotypes, n_jobs=1),
-        fit(cells[order], groups[order], genotypes, n_jobs=3),
-    )
+    first, second = (fit(cells, groups, genotypes, n_jobs=1), fit(cells[order], groups[order], genotypes, n_jobs=3))
     assert first.elbo == second.elbo
     np.testing.assert_array_equal(first.atom[order], second.atom)
     np.testing.assert_array_equal(first.gc, second.gc)

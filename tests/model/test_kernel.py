@@ -18,9 +18,7 @@ def plain_pass(rows, donors, atoms, log_weights):
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-10), (np.float32, 1e-4)])
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
-@pytest.mark.parametrize(
-    ("n_cells", "n_donors", "p", "n_atoms"), [(1, 1, 1, 1), (257, 100, 2, 3), (20_000, 7, 5, 20)]
-)
+@pytest.mark.parametrize(("n_cells", "n_donors", "p", "n_atoms"), [(1, 1, 1, 1), (257, 100, 2, 3), (20_000, 7, 5, 20)])
 def test_pass_matches_numpy(dtype, tolerance, store, n_cells, n_donors, p, n_atoms):
     rng = np.random.default_rng(0)
     rows, donors = rng.normal(size=(n_cells, p)), rng.permutation(np.arange(n_cells) % n_donors)
@@ -44,9 +42,7 @@ def test_pair_entropies():
     xi = np.random.default_rng(0).dirichlet(np.ones(4), 50).astype(np.float32)
     stored = sparse.csr_array(xi)
     lost = pair_entropies(stored.data, stored.indices, stored.indptr, 4)
-    assert lost[1, 3] == pytest.approx(
-        (entr(xi[:, 1]) + entr(xi[:, 3]) - entr(xi[:, 1] + xi[:, 3])).sum(), rel=1e-4
-    )
+    assert lost[1, 3] == pytest.approx((entr(xi[:, 1]) + entr(xi[:, 3]) - entr(xi[:, 1] + xi[:, 3])).sum(), rel=1e-4)
 
 
 def test_samples_take_identical_cells_one_by_one():

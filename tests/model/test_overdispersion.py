@@ -17,9 +17,7 @@ def bound(counts=COUNTS, log_omega=None, kappa=7.0):
 
 def slopes(function, point):
     steps = 1e-6 * np.eye(point.size).reshape(-1, *point.shape)
-    return np.reshape(
-        [(function(point + step) - function(point - step)) / 2e-6 for step in steps], point.shape
-    )
+    return np.reshape([(function(point + step) - function(point - step)) / 2e-6 for step in steps], point.shape)
 
 
 def test_whole_counts_score_as_the_dirichlet_multinomial():
@@ -30,9 +28,7 @@ def test_whole_counts_score_as_the_dirichlet_multinomial():
 
 
 def test_large_kappa_is_the_published_model():
-    np.testing.assert_allclose(
-        scores(COUNTS, np.log(OMEGA), 1e7), scores(COUNTS, np.log(OMEGA), np.inf), atol=1e-2
-    )
+    np.testing.assert_allclose(scores(COUNTS, np.log(OMEGA), 1e7), scores(COUNTS, np.log(OMEGA), np.inf), atol=1e-2)
 
 
 def test_updates_are_the_slopes_of_the_bound():

@@ -23,9 +23,7 @@ def test_moments_against_explicit_random_measures(alpha, beta, donor_mass, cell_
 
     limits, atoms_inside = weights(alpha).cumsum(1), rng.random((N_DRAWS, n_sticks)) < cell_mass
     gcs = [(rng.random((N_DRAWS, 1)) > limits).sum(1) for _ in range(2)]
-    first, other = (
-        (rng.random(N_DRAWS) < donor_mass) * (weights(beta) * atoms_inside).sum(1) for _ in range(2)
-    )
+    first, other = ((rng.random(N_DRAWS) < donor_mass) * (weights(beta) * atoms_inside).sum(1) for _ in range(2))
     second = np.where(gcs[0] == gcs[1], first, other)
 
     mean, variance, correlation = nam.model.prior_moments(alpha, beta, donor_mass, cell_mass)
@@ -48,9 +46,7 @@ def test_coclustering_against_the_sampler(alpha, beta):
 @CONCENTRATIONS
 def test_truncation_error_bounds_the_chance_of_reaching_the_last_stick(alpha, beta):
     for n_donors, per_donor, max_gc, max_oc in [(1, 1, 4, 3), (5, 4, 16, 14)]:
-        gcs, atoms = nam.model.sample_prior(
-            alpha, beta, n_donors=n_donors, cells_per_donor=per_donor, n_draws=N_DRAWS
-        )
+        gcs, atoms = nam.model.sample_prior(alpha, beta, n_donors=n_donors, cells_per_donor=per_donor, n_draws=N_DRAWS)
         reached = (gcs >= max_gc - 1).any(1) | (atoms >= max_oc - 1).any((1, 2))
         error = nam.model.truncation_error(
             alpha, beta, n_donors=n_donors, n_cells=n_donors * per_donor, max_gc=max_gc, max_oc=max_oc

@@ -17,13 +17,7 @@ MAY_FILL_ATOMS = pytest.mark.filterwarnings("ignore:All 50 atoms")
 def arrays(adata, genotype_pcs):
     truth = adata.obs.drop_duplicates("donor")["true_gc"].cat.codes.to_numpy()
     donors = adata.obs["donor"].cat.codes.to_numpy(np.intp)
-    return (
-        adata.obsm["X_pca"],
-        donors,
-        genotype_pcs.to_numpy(),
-        adata.obs["true_oc"].cat.codes.to_numpy(),
-        truth,
-    )
+    return (adata.obsm["X_pca"], donors, genotype_pcs.to_numpy(), adata.obs["true_oc"].cat.codes.to_numpy(), truth)
 
 
 def by_size(labels):
@@ -36,9 +30,7 @@ def test_atom_moves_reach_the_true_number_from_either_side(n_first):
     cells, donors, genotypes, _, gcs = arrays(*small_cohort(n_oc=4))
     problem, rng = make_problem(cells, donors, genotypes, max_oc=20), np.random.default_rng(0)
     slices = np.argsort(np.argsort(cells[:, 0])) * n_first // len(cells)
-    *_, start = islice(
-        problem.rounds_after(make_state(problem, cells, donors, by_size(slices), by_size(gcs))), 3
-    )
+    *_, start = islice(problem.rounds_after(make_state(problem, cells, donors, by_size(slices), by_size(gcs))), 3)
     assert (start.sizes > 1).sum() != 4
     found = AtomSearch(problem, Effort(2, 10, 30, 50), 0.01, rng, lambda _: None).improve(start)
     assert len(found.sizes) == 4
@@ -52,22 +44,16 @@ def test_donor_moves_reach_the_true_gcs_from_either_side(n_first):
     )
     problem = make_problem(cells, donors, genotypes / 2, max_gc=20, max_oc=20)
     start = make_state(problem, cells, donors, by_size(ocs), by_size(np.arange(120) % n_first))
-    found = DonorSearch(problem.donor_level, start.cells.counts, np.random.default_rng(0)).improve(
-        start.donors
-    )
+    found = DonorSearch(problem.donor_level, start.cells.counts, np.random.default_rng(0)).improve(start.donors)
     assert adjusted_rand_score(gcs, found.rho.argmax(1)) > 0.95
 
 
 @pytest.mark.parametrize(("p", "seed"), [(2, 0), (2, 1), (5, 2), (10, 3)])
 def test_search_is_as_good_as_starting_at_the_truth(p, seed):
-    cells, donors, genotypes, ocs, gcs = arrays(
-        *nam.datasets.simulate("paper", n_pcs=p, n_genotype_pcs=p, rng=seed)
-    )
+    cells, donors, genotypes, ocs, gcs = arrays(*nam.datasets.simulate("paper", n_pcs=p, n_genotype_pcs=p, rng=seed))
     options = {"overdispersion": False, "max_gc": 30, "max_oc": 30}
     problem = make_problem(cells, donors, genotypes, **options)
-    truth, _ = settle(
-        problem.rounds_after(make_state(problem, cells, donors, by_size(ocs), by_size(gcs))), 1e-4, 1000
-    )
+    truth, _ = settle(problem.rounds_after(make_state(problem, cells, donors, by_size(ocs), by_size(gcs))), 1e-4, 1000)
     assert nam.model.fit(cells, donors, genotypes, standardize=False, **options).elbo > truth.elbo - 1
 
 

@@ -54,9 +54,7 @@ def test_genotypes_are_the_donors_in_the_colours_of_their_gcs(adata):
     table = nam.get.donors(adata)
     ax = nam.pl.genotypes(adata, ["_b", "$a_1$"], show=False)
     np.testing.assert_allclose(ax.collections[0].get_offsets(), table[["_b", "$a_1$"]])
-    assert hexes(ax.collections[0].get_facecolors()) == [
-        adata.uns["nam_gc_colors"][int(gc)] for gc in table["gc"]
-    ]
+    assert hexes(ax.collections[0].get_facecolors()) == [adata.uns["nam_gc_colors"][int(gc)] for gc in table["gc"]]
     assert shown([ax.yaxis.label]) == ["Genotype $a_1$"]
 
     x, y = nam.pl.genotypes(adata, "_b", show=False).collections[0].get_offsets().T
@@ -97,9 +95,7 @@ def test_intervals_are_those_of_the_table(adata):
     for ax, (oc, rows) in zip(axes, nam.get.gc_composition(adata).groupby("oc", observed=True), strict=True):
         assert ax.get_title() == f"OC {oc}"
         np.testing.assert_allclose([bar.get_height() for bar in ax.patches], rows["proportion"])
-        np.testing.assert_allclose(
-            np.array(ax.collections[0].get_segments())[..., 1], rows[["lower", "upper"]]
-        )
+        np.testing.assert_allclose(np.array(ax.collections[0].get_segments())[..., 1], rows[["lower", "upper"]])
 
 
 def test_goodness_of_fit_tells_a_good_fit_from_a_shifted_one(adata):
@@ -217,10 +213,7 @@ NO_GENOTYPES = dict.fromkeys(["genotypes", "donor fit"], "genotypes")
 OBJECTS = {
     "cam": (lambda *_: refitted(model="cam"), NO_GENOTYPES),
     "one donor": (lambda *_: refitted(n_donors=1, n_gc=1, cells_per_donor=200), {"donor fit": "do not vary"}),
-    "one of each": (
-        lambda *_: refitted(max_gc=1, max_oc=1, n_genotype_pcs=1, n_pcs=1),
-        {"tree": "single atom"},
-    ),
+    "one of each": (lambda *_: refitted(max_gc=1, max_oc=1, n_genotype_pcs=1, n_pcs=1), {"tree": "single atom"}),
     "view": (lambda adata, _: adata[(adata.obs["nam_oc"] == "1") & (adata.obs["nam_gc"] == "1")], {}),
     "one cell": (lambda adata, _: adata[:1].copy(), dict.fromkeys(["umap", "grid"], "needs 5 cells")),
     "predicted": (predicted, NO_GENOTYPES | {"stability": "nam.tl.stability"}),

@@ -37,9 +37,7 @@ def crowded():
     adata.var["symbol"] = [f"_G${i}_a$" for i in range(adata.n_vars)]
     adata.obs["donor"] = adata.obs["donor"].cat.rename_categories(lambda name: f"${name}_x$")
     nam.tl.markers(adata, gene_symbols="symbol")
-    nam.tl.enrich(
-        adata, {f"$A_B$_{'LONG_TERM_' * (i % 9)}{i}": adata.var["symbol"][i : i + 10] for i in range(99)}
-    )
+    nam.tl.enrich(adata, {f"$A_B$_{'LONG_TERM_' * (i % 9)}{i}": adata.var["symbol"][i : i + 10] for i in range(99)})
     options = {"min_cells": 1, "min_counts": 30, "gene_symbols": "symbol"}
     nam.tl.differential_expression(adata, "0", oc="0", **options)
     return adata
@@ -111,9 +109,7 @@ def test_violin_has_a_point_for_each_donor(adata, kind, tmp_path):
 def test_volcano_shows_every_gene_and_names_the_best(adata):
     ax, table = nam.pl.volcano(adata, "0", n_genes=4, show=False), nam.get.differential_expression(adata, "0")
     higher = table.query("pval_adj < 0.05 and log2fc > 0")
-    np.testing.assert_allclose(
-        ax.collections[0].get_offsets(), np.c_[higher["log2fc"], -np.log10(higher["pval"])]
-    )
+    np.testing.assert_allclose(ax.collections[0].get_offsets(), np.c_[higher["log2fc"], -np.log10(higher["pval"])])
     assert sum(len(points.get_offsets()) for points in ax.collections) == len(table)
     assert set(shown(ax.texts)) == set(table["gene"][:4])
 
@@ -123,9 +119,7 @@ def test_terms_show_their_strength_and_share(adata):
     bars, dots = (nam.pl.enrichment(adata, "0", kind=kind, show=False) for kind in ("bar", "dot"))
     assert shown(bars.get_yticklabels()) == shown(dots.get_yticklabels()) == list(table["term"])
     np.testing.assert_allclose([bar.get_width() for bar in bars.patches], -np.log10(table["pval_adj"]))
-    np.testing.assert_allclose(
-        dots.collections[0].get_offsets()[:, 0], table["n_overlap"] / table["n_markers"]
-    )
+    np.testing.assert_allclose(dots.collections[0].get_offsets()[:, 0], table["n_overlap"] / table["n_markers"])
 
 
 @pytest.mark.parametrize("name", PLOTS)

@@ -77,9 +77,7 @@ def test_a_small_cohort_is_embedded_once_for_all_plots(fitted_cohort, umap_runs)
 
 
 def test_of_a_large_cohort_only_the_drawn_cells_are_embedded(fitted_cohort, umap_runs):
-    first, again, other = (
-        nam.pl.umap(fitted_cohort, max_cells=500, rng=rng, show=False) for rng in (0, 0, 1)
-    )
+    first, again, other = (nam.pl.umap(fitted_cohort, max_cells=500, rng=rng, show=False) for rng in (0, 0, 1))
     assert first.get_title() == f"500 of {fitted_cohort.n_obs:,} cells by OC"
     np.testing.assert_array_equal(places(first), places(again))
     assert set(places(first)[:, 0]) != set(places(other)[:, 0])

@@ -23,9 +23,7 @@ def test_score_threshold_is_inclusive_and_missing_scores_fail():
 def test_cells_and_donors_by_deviation(deviation):
     def usual(values):
         spread = (
-            stats.median_abs_deviation(values)
-            if deviation == "median"
-            else np.mean(abs(values - np.median(values)))
+            stats.median_abs_deviation(values) if deviation == "median" else np.mean(abs(values - np.median(values)))
         )
         return abs(values - np.median(values)) <= 2 * spread
 
@@ -90,18 +88,13 @@ def nearby():
     adata.var["name"] = list("abcde")
     snps = ad.AnnData(np.zeros((2, 2)))
     snps.var["chrom"], snps.var["pos"] = ["1", "23"], [500_000, 10]
-    sites = {
-        "chrom": ["chr1", "chr1", "chr1", "chr2", "chrX"],
-        "tss": [300_000, 700_000, 700_001, 500_000, 5],
-    }
+    sites = {"chrom": ["chr1", "chr1", "chr1", "chr2", "chrX"], "tss": [300_000, 700_000, 700_001, 500_000, 5]}
     return adata, snps, pd.DataFrame({**sites, "symbol": list("abcde")}, index=[f"ENSG{i}" for i in range(5)])
 
 
 @pytest.mark.parametrize("gene_symbols", [None, "name"])
 def test_genes_near_snps(nearby, gene_symbols):
-    assert list(pp.filter_genes_by_snps(*nearby, gene_symbols=gene_symbols, copy=True).var["name"]) == list(
-        "abe"
-    )
+    assert list(pp.filter_genes_by_snps(*nearby, gene_symbols=gene_symbols, copy=True).var["name"]) == list("abe")
 
 
 def test_no_overlap_suggests_the_cause(nearby):

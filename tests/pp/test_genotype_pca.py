@@ -54,9 +54,7 @@ def test_order_allele_coding_and_useless_variants_change_nothing(seed):
 @pytest.mark.parametrize("window", [2, 50, 300])
 def test_pruning_is_the_plain_greedy_rule(window, monkeypatch):
     monkeypatch.setattr(_variants, "_BLOCK_VALUES", 62 * 300)
-    calls = make_calls(n_variants=200, missing=0)[
-        :, np.sort(np.random.default_rng(0).integers(200, size=700))
-    ]
+    calls = make_calls(n_variants=200, missing=0)[:, np.sort(np.random.default_rng(0).integers(200, size=700))]
     chrom, r2, kept = np.arange(700) // 450 + 1, np.corrcoef(calls.T) ** 2, []
     for i in range(700):
         if not any(i - j <= window and chrom[i] == chrom[j] and r2[i, j] > 0.2 for j in kept):

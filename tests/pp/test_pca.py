@@ -93,9 +93,7 @@ def test_any_shape_and_rank_gives_the_singular_values(seed):
 
 def test_sparse_counts_stay_sparse():
     rng = np.random.default_rng(0)
-    counts = sparse.csr_matrix(
-        (np.ones(100_000, np.float32), rng.integers([[50_000], [200]], size=(2, 100_000)))
-    )
+    counts = sparse.csr_matrix((np.ones(100_000, np.float32), rng.integers([[50_000], [200]], size=(2, 100_000))))
     adata = ad.AnnData(counts)
     nam.pp.pca(adata[:500].copy(), 2)  # compiling allocates too
     tracemalloc.start()

@@ -11,14 +11,7 @@ import nam
 from nam import pp
 
 TSS = pd.DataFrame({"chrom": "chr1", "tss": 6000 * np.arange(120)}, index=[f"g{i}" for i in range(120)])
-OPTIONS = {
-    "tss": TSS,
-    "score_key": "score",
-    "donor_deviations": 2,
-    "min_rate": 0.1,
-    "n_top_genes": 90,
-    "n_comps": 5,
-}
+OPTIONS = {"tss": TSS, "score_key": "score", "donor_deviations": 2, "min_rate": 0.1, "n_top_genes": 90, "n_comps": 5}
 
 
 @pytest.fixture
@@ -77,10 +70,7 @@ def test_lazy_zarr_store_on_a_cluster(bed, tmp_path):
     expected, expected_pcs = pp.recipe(counts, "donor", bed, **OPTIONS)
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}
     with distributed.LocalCluster(n_workers=2, **options) as cluster, distributed.Client(cluster):
-        lazy, genotypes = (
-            ad.experimental.read_lazy(tmp_path / "counts.zarr"),
-            nam.io.read_genotypes(bed, lazy=True),
-        )
+        lazy, genotypes = (ad.experimental.read_lazy(tmp_path / "counts.zarr"), nam.io.read_genotypes(bed, lazy=True))
         adata, pcs = pp.recipe(lazy, "donor", genotypes, **OPTIONS)
     assert hasattr(adata.X, "dask")
     assert_allclose(adata.obsm["X_pca"], expected.obsm["X_pca"], atol=1e-3)

@@ -22,9 +22,7 @@ def marker_list(adata, oc, n_genes=100, **options):
 
 def random_sets(seed):
     rng = np.random.default_rng(seed)
-    return {
-        f"set {i}": list(rng.choice(symbols(0, 150), rng.integers(8, 60), replace=False)) for i in range(40)
-    }
+    return {f"set {i}": list(rng.choice(symbols(0, 150), rng.integers(8, 60), replace=False)) for i in range(40)}
 
 
 @pytest.mark.parametrize(("seed", "donor"), [(0, None), (1, None), (2, "d0")])

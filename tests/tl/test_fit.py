@@ -32,11 +32,7 @@ def test_fields(fitted_cohort):
     for level in ("gc", "oc", "atom"):
         column = adata.obs[f"nam_{level}"]
         assert list(column.cat.categories) == [str(label) for label in range(column.nunique())]
-    assert (
-        adata.obs["nam_oc"].value_counts().index[0]
-        == nam.get.donors(adata)["gc"].value_counts().index[0]
-        == "0"
-    )
+    assert adata.obs["nam_oc"].value_counts().index[0] == nam.get.donors(adata)["gc"].value_counts().index[0] == "0"
     assert isinstance(adata.uns["nam"]["elbo"], float)
     assert adata.uns["nam"]["params"]["n_pcs"] == 3
     probabilities = adata.obsm["nam_oc_probs"].toarray()
@@ -48,9 +44,7 @@ def test_order_of_cells_donors_and_categories_changes_nothing():
     adata, genotype_pcs = small_cohort(cell_distribution="t")
     rng = np.random.default_rng(0)
     shuffled = adata[rng.permutation(adata.n_obs)].copy()
-    shuffled.obs["donor"] = shuffled.obs["donor"].cat.set_categories(
-        [*rng.permutation(genotype_pcs.index), "unused"]
-    )
+    shuffled.obs["donor"] = shuffled.obs["donor"].cat.set_categories([*rng.permutation(genotype_pcs.index), "unused"])
     fit(adata, genotype_pcs)
     fit(shuffled, genotype_pcs.iloc[::-1], n_jobs=1)
     assert labels(shuffled) == labels(adata)
@@ -89,11 +83,7 @@ def test_view_and_copy_leave_the_original(fitted_cohort):
     fit(view, genotype_pcs)
     assert nam.get.donors(view)["n_cells"].iloc[0] == 1
     assert view.uns["nam"]["n_ignored_donors"] == 30 - view.obs["donor"].nunique() > 0
-    assert (list(adata.obs), list(adata.obsm), dict(adata.uns)) == (
-        ["donor", "true_gc", "true_oc"],
-        ["X_pca"],
-        {},
-    )
+    assert (list(adata.obs), list(adata.obsm), dict(adata.uns)) == (["donor", "true_gc", "true_oc"], ["X_pca"], {})
 
 
 def test_single_donor():
@@ -107,9 +97,7 @@ def test_refit_leaves_nothing_stale(fitted_cohort):
     adata = fitted_cohort
     nam.tl.agreement(adata, "true_oc")
     adata.obs["nam_name"] = "old"
-    adata.uns.update(
-        nam_oc_colors=["red"], nam_gc_colors=["red"], dendrogram_nam_oc={}, true_oc_colors=["blue"]
-    )
+    adata.uns.update(nam_oc_colors=["red"], nam_gc_colors=["red"], dendrogram_nam_oc={}, true_oc_colors=["blue"])
     nam.tl.fit(adata, "donor", model="cam", n_init=1)
     assert set(adata.uns) == {"nam", "true_oc_colors"}
     assert "agreement" not in adata.uns["nam"]
@@ -135,16 +123,7 @@ def test_interrupt_leaves_adata_as_it_was(fitted_cohort, monkeypatch, where):
 def test_results_survive_saving(fitted_cohort, tmp_path, kind):
     adata = fitted_cohort
     adata.obs["odd"] = adata.obs["donor"].cat.rename_categories(lambda name: f"{name}/é")
-    nam.tl.fit(
-        adata,
-        "odd",
-        model="fisan",
-        overdispersion=False,
-        resolution=None,
-        max_oc=1,
-        rng=None,
-        key_added="bare",
-    )
+    nam.tl.fit(adata, "odd", model="fisan", overdispersion=False, resolution=None, max_oc=1, rng=None, key_added="bare")
     getattr(adata, f"write_{kind}")(tmp_path / f"fit.{kind}")
     stored = getattr(ad, f"read_{kind}")(tmp_path / f"fit.{kind}")
     for key in ("nam", "bare"):

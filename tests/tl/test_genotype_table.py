@@ -13,8 +13,7 @@ PER_CELL = TABLE.loc[["10", "7", "12", "7"]]
 
 def cohort(donors=(10, 7, 12, 7)):
     obs = pd.DataFrame(
-        {"donor": list(donors), "a": PER_CELL["PC1"].to_numpy(), "b": PER_CELL["PC2"].to_numpy()},
-        list("wxyz"),
+        {"donor": list(donors), "a": PER_CELL["PC1"].to_numpy(), "b": PER_CELL["PC2"].to_numpy()}, list("wxyz")
     )
     obsm = {"array": PER_CELL.to_numpy(), "frame": PER_CELL.assign(age=5).set_axis(obs.index)}
     return ad.AnnData(obs=obs, obsm=obsm, uns={"table": TABLE})
@@ -69,14 +68,7 @@ def test_bare_array_follows_the_categories_and_says_so():
 
 @pytest.mark.parametrize(
     ("in_cells", "in_table"),
-    [
-        ("ab1", "AB1"),
-        ("ab1", " ab1 "),
-        ("7", "007"),
-        ("ab1", "fam_ab1"),
-        ("0_ab1", "ab1"),
-        ("1_1", "1_1_1_1"),
-    ],
+    [("ab1", "AB1"), ("ab1", " ab1 "), ("7", "007"), ("ab1", "fam_ab1"), ("0_ab1", "ab1"), ("1_1", "1_1_1_1")],
 )
 def test_near_matches_are_named(in_cells, in_table):
     with pytest.raises(ValueError, match=f"1 of 3 donors.*'{in_cells}' nearly matches '{in_table}'"):
@@ -86,11 +78,7 @@ def test_near_matches_are_named(in_cells, in_table):
 @pytest.mark.parametrize(
     ("given", "error", "message"),
     [
-        (
-            TABLE.reset_index(drop=True),
-            ValueError,
-            r"no row in `genotype_pcs`: '7', '10', '12'. Its ids look like '0'",
-        ),
+        (TABLE.reset_index(drop=True), ValueError, r"no row in `genotype_pcs`: '7', '10', '12'. Its ids look like '0'"),
         (TABLE.set_axis(["7", 7, "12"]), ValueError, "duplicate donor ids: '7'"),
         (TABLE.replace(2.0, np.inf), ValueError, "donors '10', in 'PC2'"),
         (pd.DataFrame({"site": list("abc")}, TABLE.index), ValueError, "'site'.*not numeric"),

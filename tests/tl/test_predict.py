@@ -32,9 +32,7 @@ def test_held_out_donors():
 
 
 def test_counts_are_projected(tmp_path):
-    files = nam.datasets.simulate_files(
-        tmp_path, n_donors=20, cells_per_donor=100, n_genes=300, n_variants=50
-    )
+    files = nam.datasets.simulate_files(tmp_path, n_donors=20, cells_per_donor=100, n_genes=300, n_variants=50)
     reference, new = ad.read_h5ad(files["counts"]), ad.read_h5ad(files["counts"])[:500, ::-1].copy()
     nam.pp.pca(reference)
     nam.tl.fit(reference, "donor", model="cam", n_init=1)

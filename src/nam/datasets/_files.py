@@ -73,29 +73,18 @@ def simulate_files(
     markers, gc_genes = special[0].reshape(n_oc, -1), special[1].reshape(n_gc, -1)
 
     Path(folder).mkdir(parents=True, exist_ok=True)
-    suffixes = {
-        "counts": ".h5ad",
-        "genotypes": ".bed",
-        "tss": "_tss.tsv",
-        "gene_sets": ".gmt",
-        "traits": "_traits.csv",
-    }
+    suffixes = {"counts": ".h5ad", "genotypes": ".bed", "tss": "_tss.tsv", "gene_sets": ".gmt", "traits": "_traits.csv"}
     paths = {name: Path(folder, f"simulated{suffix}") for name, suffix in suffixes.items()}
     counts = _counts(obs, gcs, markers, gc_genes, n_genes, rng)
     AnnData(counts, obs.assign(score=rng.beta(12, 1.5, len(obs))), pd.DataFrame(index=genes)).write_h5ad(
         paths["counts"]
     )
-    _write_genotypes(
-        paths["genotypes"], donors["donor"].to_numpy(str), gcs, n_variants, n_genes * _GENE_SPACING, rng
-    )
+    _write_genotypes(paths["genotypes"], donors["donor"].to_numpy(str), gcs, n_variants, n_genes * _GENE_SPACING, rng)
     sites = pd.DataFrame({"gene_id": genes, "chrom": 1, "tss": 1 + _GENE_SPACING * np.arange(n_genes)})
     sites.to_csv(paths["tss"], sep="\t", index=False)
 
     sets = {f"T{oc} markers": own for oc, own in enumerate(markers)}
-    sets |= {
-        f"Random set {number + 1}": rng.choice(n_genes, min(40, n_genes), replace=False)
-        for number in range(30)
-    }
+    sets |= {f"Random set {number + 1}": rng.choice(n_genes, min(40, n_genes), replace=False) for number in range(30)}
     paths["gene_sets"].write_text(
         "".join("\t".join([name, "simulated", *genes[own]]) + "\n" for name, own in sets.items())
     )
@@ -124,9 +113,7 @@ def _counts(
     by_type = np.tile(baseline, (len(markers), 1))
     np.put_along_axis(by_type, markers, baseline[markers] + rng.uniform(2, 3.2, markers.shape), axis=1)
     blocks = []
-    for gc, (_, types) in zip(
-        gcs, obs["true_oc"].cat.codes.groupby(obs["donor"], observed=True), strict=True
-    ):
+    for gc, (_, types) in zip(gcs, obs["true_oc"].cat.codes.groupby(obs["donor"], observed=True), strict=True):
         effects = rng.normal(0, 0.12, n_genes)
         effects[gc_genes[gc]] += 0.7
         means = np.exp(by_type + effects)[types] * rng.lognormal(0, 0.25, (len(types), 1))
@@ -143,6 +130,4 @@ def _write_genotypes(
     calls = rng.binomial(2, frequencies[gcs]).astype(np.float32)
     calls[rng.random(calls.shape) < 0.005] = np.nan
     positions = np.sort(rng.integers(1, min(length, 2**31 - 1), n_variants))
-    to_bed(
-        path, calls, properties={"iid": donors, "chromosome": ["1"] * n_variants, "bp_position": positions}
-    )
+    to_bed(path, calls, properties={"iid": donors, "chromosome": ["1"] * n_variants, "bp_position": positions})

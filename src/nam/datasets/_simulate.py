@@ -86,9 +86,7 @@ def simulate(
     """
     check_choice("scenario", scenario, _SCENARIOS)
     given = _Defaults(n_donors, cells_per_donor, n_gc, n_oc, kappa, cell_distribution)._asdict()  # type: ignore[arg-type]
-    options = _SCENARIOS[scenario]._replace(
-        **{name: value for name, value in given.items() if value is not None}
-    )
+    options = _SCENARIOS[scenario]._replace(**{name: value for name, value in given.items() if value is not None})
     for name in ("n_donors", "cells_per_donor", "n_gc", "n_oc"):
         check_count(name, getattr(options, name))
     check_count("n_pcs", n_pcs)
@@ -112,9 +110,7 @@ def simulate(
     if options.kappa != math.inf:
         weights = np.stack([rng.dirichlet(options.kappa * row) for row in weights])
     sizes = _unequal_sizes(options, rng) if scenario == "lifelike" else options.cells_per_donor
-    donors, ocs = np.divmod(
-        np.repeat(np.arange(weights.size), rng.multinomial(sizes, weights).ravel()), options.n_oc
-    )
+    donors, ocs = np.divmod(np.repeat(np.arange(weights.size), rng.multinomial(sizes, weights).ravel()), options.n_oc)
 
     names = pd.Index(
         [f"D{donor:0{len(str(options.n_donors - 1))}d}" for donor in range(options.n_donors)], name="donor"

@@ -7,8 +7,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._counts import get_matrix, iter_row_blocks
-from .._utils import is_dask
+from nam._counts import get_matrix, iter_row_blocks
+from nam._utils import is_dask
+
 from ._donors import genotype_pcs
 from ._plot_data import NothingToDrawError, donor_gcs
 from ._store import stored_fit

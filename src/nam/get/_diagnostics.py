@@ -59,9 +59,7 @@ def stability(adata: AnnData, by: Literal["run", "pair"] = "run", *, key: str = 
         return record["table"].reset_index(drop=True)
     runs = record["labels"].to_numpy()
     present = (runs >= 0).astype(np.float32)
-    members = np.hstack([labels[:, None] == np.arange(labels.max() + 1) for labels in runs.T]).astype(
-        np.float32
-    )
+    members = np.hstack([labels[:, None] == np.arange(labels.max() + 1) for labels in runs.T]).astype(np.float32)
     together, both = members @ members.T, present @ present.T
     shares = np.divide(together, both, out=np.full_like(both, np.nan), where=both > 0)
     return pd.DataFrame(shares, donor_index(adata, key), donor_index(adata, key).rename("other"))

@@ -81,9 +81,7 @@ def gc_probabilities(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
     Donors x GCs. A last column may belong to a component that is no donor's likeliest.
     """
     values = stored_fit(adata, key)["donors"]["gc_probabilities"]
-    return pd.DataFrame(
-        values, donor_index(adata, key), as_text(range(values.shape[1])).rename("gc"), copy=True
-    )
+    return pd.DataFrame(values, donor_index(adata, key), as_text(range(values.shape[1])).rename("gc"), copy=True)
 
 
 def genotype_pcs(adata: AnnData, key: str) -> pd.DataFrame:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._utils import examples
+from nam._utils import examples
+
 from ._store import cell_labels
 
 

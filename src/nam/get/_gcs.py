@@ -65,17 +65,11 @@ def gc_composition(adata: AnnData, *, level: float = 0.95, key: str = "nam") -> 
     weights = sizes / (1 + (sizes - 1) * _correlation_within_donors(shares, sizes, members))
     effective = members.T @ weights
     proportion = members.T @ (weights * shares) / effective
-    lower, upper = stats.beta.interval(
-        level, 0.5 + effective * proportion, 0.5 + effective * (1 - proportion).clip(0)
-    )
+    lower, upper = stats.beta.interval(level, 0.5 + effective * proportion, 0.5 + effective * (1 - proportion).clip(0))
     rows = pd.MultiIndex.from_product(
         [pd.Categorical(names, names) for names in (gc.cat.categories, counts.columns)], names=["gc", "oc"]
     )
-    columns = {
-        "proportion": proportion,
-        "lower": np.minimum(lower, proportion),
-        "upper": np.maximum(upper, proportion),
-    }
+    columns = {"proportion": proportion, "lower": np.minimum(lower, proportion), "upper": np.maximum(upper, proportion)}
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, rows).reset_index()
 
 

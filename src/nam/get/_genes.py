@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from .._utils import check_count, examples
+from nam._utils import check_count, examples
+
 from ._expression import gene_names
 from ._select import Labels, choose, present, select
 from ._store import stored_fit, stored_result
@@ -191,9 +192,7 @@ def _record(adata: AnnData, key: str, name: str) -> dict[str, Any]:
 def _for_user(table: pd.DataFrame, adata: AnnData, gene_symbols: str | None = None) -> pd.DataFrame:
     """Turn the text columns, which are stored as categoricals, back into text; labels stay categorical."""
     text = table.select_dtypes("category").columns.difference(["donor", "gc", "oc"])
-    table = table.reset_index(drop=True).assign(
-        **{column: table[column].to_numpy(dtype=object) for column in text}
-    )
+    table = table.reset_index(drop=True).assign(**{column: table[column].to_numpy(dtype=object) for column in text})
     if gene_symbols is not None:
         table["gene"] = table["var_name"].map(gene_names(adata, gene_symbols)).fillna(table["gene"])
     return table

@@ -41,9 +41,7 @@ def cell_marginals(adata: AnnData, rows: np.ndarray, key: str) -> list[Marginal]
     """The PCs of these cells, against the atoms in the proportions that they have among them."""
     fit = stored_fit(adata, key)
     weights = atom_probabilities(adata, key)[rows].sum(0, dtype=np.float64)
-    return _marginals(
-        cell_pcs(adata, rows, key), weights, fit["posterior"]["atoms"], fit["standardization"]["cells"]
-    )
+    return _marginals(cell_pcs(adata, rows, key), weights, fit["posterior"]["atoms"], fit["standardization"]["cells"])
 
 
 def donor_marginals(adata: AnnData, key: str) -> list[Marginal]:
@@ -51,9 +49,7 @@ def donor_marginals(adata: AnnData, key: str) -> list[Marginal]:
     fit, table = stored_fit(adata, key), donor_pcs(adata, key)
     scaling = fit["standardization"]["donors"]
     if not len(scaling["columns"]):
-        msg = (
-            'The genotypes do not vary among the fitted donors, so they have no mixture. Use `level="cells"`.'
-        )
+        msg = 'The genotypes do not vary among the fitted donors, so they have no mixture. Use `level="cells"`.'
         raise NothingToDrawError(msg)
     weights = gc_probabilities(adata, key=key).loc[table.index].sum().to_numpy()
     return _marginals(table.iloc[:, scaling["columns"]], weights, fit["posterior"]["genotypes"], scaling)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._counts import get_matrix, iter_row_blocks, log_normalize
+from nam._counts import get_matrix, iter_row_blocks, log_normalize
+
 from ._expression import renumber, split_cells
 from ._select import Labels, choose, present
 from ._store import cell_labels, stored_fit
@@ -85,6 +86,4 @@ def log_cpm(
     if not filled.any():
         msg = f"No donor of these GCs has counts from {min_cells} cells in these OCs. Lower `min_cells`."
         raise ValueError(msg)
-    return samples[keep][filled].reset_index(drop=True), np.log2(
-        1 + 1e6 * counts[filled] / totals[filled, None]
-    )
+    return samples[keep][filled].reset_index(drop=True), np.log2(1 + 1e6 * counts[filled] / totals[filled, None])

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from .._utils import examples
+from nam._utils import examples
 
 Labels: TypeAlias = str | int | Iterable[str | int]
 

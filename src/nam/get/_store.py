@@ -42,9 +42,7 @@ def cell_labels(adata: AnnData, key: str) -> pd.DataFrame:
     donor_key = stored_fit(adata, key)["params"]["donor_key"]
     columns = {"donor": donor_key, "gc": f"{key}_gc", "oc": f"{key}_oc"}
     if missing := [column for column in columns.values() if column not in adata.obs.columns]:
-        msg = (
-            f"`adata.obs` has lost the columns {missing} of this fit. Restore them or run `nam.tl.fit` again."
-        )
+        msg = f"`adata.obs` has lost the columns {missing} of this fit. Restore them or run `nam.tl.fit` again."
         raise KeyError(msg)
     labels = {name: obs_column(adata, column).astype("category") for name, column in columns.items()}
     return pd.DataFrame({**labels, "donor": donor_labels(adata, donor_key)}, index=adata.obs_names)

@@ -14,8 +14,8 @@ from anndata import AnnData
 from joblib import effective_n_jobs
 from scipy import sparse
 
-from .._counts import get_matrix, is_logged, iter_row_blocks
-from .._utils import check_count
+from nam._counts import get_matrix, is_logged, iter_row_blocks
+from nam._utils import check_count
 
 TARGET_SUM = 1e4
 _VALUES_PER_TASK = 500_000
@@ -23,12 +23,7 @@ _AHEAD = 16
 
 
 def sum_counts(
-    adata: AnnData,
-    layer: str | None,
-    codes: np.ndarray,
-    genes: np.ndarray | None = None,
-    *,
-    n_jobs: int | None = None,
+    adata: AnnData, layer: str | None, codes: np.ndarray, genes: np.ndarray | None = None, *, n_jobs: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The counts of each sample, for all genes or those at the positions `genes`, and its total over all."""
     columns = np.arange(adata.n_vars, dtype=np.uint32)
@@ -68,9 +63,7 @@ def _source(layer: str | None) -> str:
     return "`adata.X`" if layer is None else f"The layer {layer!r}"
 
 
-def _scan(
-    kernel: Callable[..., bool], matrix: Any, codes: np.ndarray, n_jobs: int | None, *args: Any
-) -> bool:
+def _scan(kernel: Callable[..., bool], matrix: Any, codes: np.ndarray, n_jobs: int | None, *args: Any) -> bool:
     """Run `kernel` over the cells, and return whether it accepted all their values."""
     if n_jobs not in (None, -1):
         check_count("n_jobs", n_jobs)

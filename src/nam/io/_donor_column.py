@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from .._utils import examples
+from nam._utils import examples
+
 from ._table import Table, plain_number, simple_name
 from ._text import format_suffix
 
@@ -16,9 +17,7 @@ ID_NAMES = {"id", "ids", "indiv"} | {
 def is_measured(cells: list[str]) -> bool:
     """Whether most cells are numbers with a fractional part."""
     numbers = filter(None, map(plain_number, cells))
-    return 2 * sum(any(mark in number.lower() for mark in (".", ",", "e-")) for number in numbers) > len(
-        cells
-    )
+    return 2 * sum(any(mark in number.lower() for mark in (".", ",", "e-")) for number in numbers) > len(cells)
 
 
 def _is_centred(cells: list[str]) -> bool:
@@ -42,9 +41,7 @@ def split_headerless(table: Table) -> tuple[int, range]:
         if pcs and not others:
             return id_index, pcs
         if others:
-            problem = (
-                f"column {others[0] + 1} ({examples(table.column(others[0]), 3)}) does not look like a PC"
-            )
+            problem = f"column {others[0] + 1} ({examples(table.column(others[0]), 3)}) does not look like a PC"
     msg = f"{table.path} has no header that names PCs, and {problem}. Add a header such as: IID PC1 PC2"
     raise ValueError(msg)
 
@@ -95,9 +92,7 @@ def donor_ids(table: Table, index: int) -> pd.Index:
         if not donor:
             raise table.error(row, "the donor id is missing. Fill it in or delete the line.")
         if donor in lines:
-            raise table.error(
-                row, f"donor {donor!r} is also on line {lines[donor]}. Give each its own id (IID)."
-            )
+            raise table.error(row, f"donor {donor!r} is also on line {lines[donor]}. Give each its own id (IID).")
         lines[donor] = row.line
     if simple_name(donor) in {"total", "totals", "grandtotal", "sum", "mean", "average"}:
         raise table.error(row, f"{donor!r} is a summary, not a donor. Delete the line.")

@@ -7,8 +7,9 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from .._donor_table import pc_columns, pc_number
-from .._utils import examples, warn
+from nam._donor_table import pc_columns, pc_number
+from nam._utils import examples, warn
+
 from ._donor_column import ID_NAMES, donor_ids, find_id_column, is_measured, split_headerless
 from ._table import Row, Table, plain_number, read_table, simple_name
 from ._text import existing_file
@@ -105,9 +106,7 @@ def _parse_row(table: Table, row: Row, pcs: dict[str, int]) -> list[float]:
     for name, index in pcs.items():
         number = plain_number(row.cells[index])
         if number is None or not np.isfinite(value := float(number.replace(",", "."))):
-            raise table.error(
-                row, f"{name} is {row.cells[index]!r}, not a number. Correct or delete the line."
-            )
+            raise table.error(row, f"{name} is {row.cells[index]!r}, not a number. Correct or delete the line.")
         values.append(value)
     return values
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._utils import examples, import_extra, warn
+from nam._utils import examples, import_extra, warn
+
 from ._filesets import find_files, open_file
 from ._source import Source
 
@@ -18,10 +19,7 @@ _LAZY_BYTES = 2 * 2**30
 
 
 def read_genotypes(
-    path: str | PathLike[str] | Iterable[str | PathLike[str]],
-    *,
-    dosages: bool = True,
-    lazy: bool | None = None,
+    path: str | PathLike[str] | Iterable[str | PathLike[str]], *, dosages: bool = True, lazy: bool | None = None
 ) -> AnnData:
     """Read PLINK 1, PLINK 2, VCF or BCF genotypes as donors x variants.
 
@@ -83,9 +81,7 @@ def _warn_of_overlap(sources: list[Source]) -> None:
         warn(f"{n_repeated} variants are in more than one of {names} and count twice. Is one a merged file?")
 
 
-def _read_block(
-    read: Callable[[int, int], np.ndarray], order: np.ndarray | None, start: int, stop: int
-) -> np.ndarray:
+def _read_block(read: Callable[[int, int], np.ndarray], order: np.ndarray | None, start: int, stop: int) -> np.ndarray:
     block = read(start, stop)
     return (block if order is None else block[:, order]).T
 

@@ -42,9 +42,7 @@ def gtf_genes(path: Path, encoding: str | None) -> Table:
     if not spans:
         msg = f"{path} is empty of genes: no gene, transcript or exon record has a gene_id."
         raise ValueError(msg)
-    rows = [
-        Row(line, [*key, str(start), str(end), symbol]) for key, (line, start, end, symbol) in spans.items()
-    ]
+    rows = [Row(line, [*key, str(start), str(end), symbol]) for key, (line, start, end, symbol) in spans.items()]
     return Table(path, ["gene_id", "chrom", "strand", "start", "end", "symbol"], rows)
 
 

@@ -8,7 +8,8 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
-from .._utils import import_extra
+from nam._utils import import_extra
+
 from ._plink_tables import read_donors, read_variants
 from ._source import VARIANT_COLUMNS, Source
 from ._text import existing_file, first_bytes
@@ -31,9 +32,7 @@ def open_plink2(pgen: Path, pvar: Path, psam: Path, *, dosages: bool) -> Source:
         (psam, len(donors), "donors", header[7:11]),
     ]:
         if listed != (held := int.from_bytes(field, "little")):
-            msg = (
-                f"{path} lists {listed} {unit}, but {pgen} holds {held}. Use the files PLINK wrote together."
-            )
+            msg = f"{path} lists {listed} {unit}, but {pgen} holds {held}. Use the files PLINK wrote together."
             raise ValueError(msg)
     n_alleles = variants["alt"].str.count(",").to_numpy() + 2
     offsets = np.r_[0, np.cumsum(n_alleles)].astype(np.uintp) if n_alleles.max() > 2 else None

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._utils import warn
+from nam._utils import warn
+
 from ._source import VARIANT_COLUMNS, donor_index
 from ._text import GUESSED_ENCODING, existing_file, open_text
 
@@ -18,9 +19,7 @@ def read_donors(path: Path) -> pd.DataFrame:
     """A .fam or .psam file: its columns as text, indexed by IID."""
     table = _read(path, _FAM, required=["iid"], keep_all=True)
     if table.attrs.pop("guessed_encoding") and not all(map(str.isascii, table["iid"])):
-        warn(
-            f"{path} is not UTF-8, so its ids were read as Windows-1252. If that is wrong, save it as UTF-8."
-        )
+        warn(f"{path} is not UTF-8, so its ids were read as Windows-1252. If that is wrong, save it as UTF-8.")
     return table.drop(columns="iid").set_axis(donor_index(table["iid"].tolist(), path))
 
 
@@ -59,13 +58,7 @@ def _read(path: Path, default: list[str], *, required: list[str], keep_all: bool
         for _ in range(n_skipped):
             file.readline()
         table = pd.read_csv(
-            file,
-            sep=r"\s+",
-            header=None,
-            usecols=range(len(names)),
-            dtype=str,
-            na_filter=False,
-            quoting=csv.QUOTE_NONE,
+            file, sep=r"\s+", header=None, usecols=range(len(names)), dtype=str, na_filter=False, quoting=csv.QUOTE_NONE
         ).set_axis(names, axis=1)
     if (short := np.flatnonzero(table[names[-1]] == "")).size:
         msg = f"{path} is truncated or damaged: row {short[0] + 1} has fewer than {len(names)} fields."

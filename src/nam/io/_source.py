@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._utils import examples
+from nam._utils import examples
 
 VARIANT_COLUMNS = ["chrom", "pos", "id", "ref", "alt"]
 

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
-from .._utils import examples, warn
+from nam._utils import examples, warn
+
 from ._text import GUESSED_ENCODING, first_bytes, open_text
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -174,18 +175,14 @@ def _workbook_rows(path: Path, count_names: Callable[[list[str]], int]) -> list[
         raise ValueError(msg) from error
     sheets = {}
     for sheet in book.worksheets:
-        rows = [
-            Row(number, list(map(_cell_text, cells))) for number, cells in enumerate(sheet.iter_rows(), 1)
-        ]
+        rows = [Row(number, list(map(_cell_text, cells))) for number, cells in enumerate(sheet.iter_rows(), 1)]
         if sheet.sheet_state == "visible" and (rows := [row for row in rows if any(row.cells)]):
             margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
             sheets[sheet.title] = [Row(row.line, row.cells[margin:]) for row in rows]
     scores = {name: _find_header(rows, count_names)[0] for name, rows in sheets.items()}
     best = [name for name, score in scores.items() if 2 * score >= max(scores.values())]
     if len(best) > 1:
-        msg = (
-            f"{path} has several sheets that could be meant: {examples(best)}. Save one as a file of its own."
-        )
+        msg = f"{path} has several sheets that could be meant: {examples(best)}. Save one as a file of its own."
         raise ValueError(msg)
     return sheets[best[0]] if best else []
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._utils import examples
+from nam._utils import examples
+
 from ._gtf import gtf_genes
 from ._table import Row, Table, plain_number, read_table, simple_name
 from ._text import existing_file, format_suffix, open_text
@@ -16,15 +17,7 @@ from ._text import existing_file, format_suffix, open_text
 _NAMES = {
     "gene_id": ["geneid", "genestableid", "ensemblgeneid", "ensemblid", "gene", "phenotypeid", "id", "name"],
     "symbol": ["symbol", "genesymbol", "genename", "hgncsymbol", "externalgenename", "name2"],
-    "chrom": [
-        "chrom",
-        "chr",
-        "chromosome",
-        "chromosomename",
-        "chromosomescaffoldname",
-        "seqname",
-        "seqnames",
-    ],
+    "chrom": ["chrom", "chr", "chromosome", "chromosomename", "chromosomescaffoldname", "seqname", "seqnames"],
     "tss": ["tss", "transcriptionstartsite", "transcriptionstartsitetss", "pos", "position"],
     "start": ["start", "genestart", "genestartbp", "startposition", "chromstart", "txstart"],
     "end": ["end", "geneend", "geneendbp", "endposition", "chromend", "txend", "stop"],
@@ -104,9 +97,7 @@ def _bed_genes(path: Path, encoding: str | None) -> Table:
     return Table(path, header, rows)
 
 
-def _site(
-    table: Table, row: Row, columns: dict[str, int], zero_based: bool
-) -> tuple[str, str, int, str, str]:
+def _site(table: Table, row: Row, columns: dict[str, int], zero_based: bool) -> tuple[str, str, int, str, str]:
     cells = {role: row.cells[index] for role, index in columns.items()}
     gene, strand = cells["gene_id"], _STRANDS.get(cells.get("strand", ""), ".")
     if not gene or not cells["chrom"]:
@@ -116,13 +107,9 @@ def _site(
     else:
         start, end = _position(table, row, cells["start"]) + zero_based, _position(table, row, cells["end"])
         if strand == "." and start != end:
-            raise table.error(
-                row, f"{gene} has no strand (+ or -), so either end could be its start. Add it."
-            )
+            raise table.error(row, f"{gene} has no strand (+ or -), so either end could be its start. Add it.")
         if start > end:
-            raise table.error(
-                row, f"{gene} starts after its end. List the lower position first on both strands."
-            )
+            raise table.error(row, f"{gene} starts after its end. List the lower position first on both strands.")
         site = end if strand == "-" else start
     return gene, cells["chrom"], site, strand, cells.get("symbol", "")
 

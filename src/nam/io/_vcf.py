@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils import import_extra
+from nam._utils import import_extra
+
 from ._source import VARIANT_COLUMNS, Source, donor_index
 from ._text import existing_file, first_bytes, open_text
 
@@ -58,10 +59,7 @@ def _open(location: Path, path: Path, dosages: bool) -> Source:
     try:
         reader = cyvcf2.VCF(str(location.absolute()))
     except Exception as error:  # cyvcf2 raises plain Exception
-        msg = (
-            f"{path} has no valid VCF header: it is truncated, names a sample twice, "
-            "or is not a VCF or BCF file."
-        )
+        msg = f"{path} has no valid VCF header: it is truncated, names a sample twice, or is not a VCF or BCF file."
         raise ValueError(msg) from error
     try:
         if not reader.samples:
@@ -73,9 +71,7 @@ def _open(location: Path, path: Path, dosages: bool) -> Source:
             for record in _records(reader, path):
                 # First, since this rejects a line cut before its alleles, on which `REF` would crash.
                 file.write(_decode(record, dosages, path).astype(np.float32).tobytes())
-                rows.append(
-                    (record.CHROM, record.POS, record.ID or ".", record.REF, ",".join(record.ALT) or ".")
-                )
+                rows.append((record.CHROM, record.POS, record.ID or ".", record.REF, ",".join(record.ALT) or "."))
     finally:
         reader.close()
     if not rows:
@@ -98,9 +94,7 @@ def _check_end(path: Path) -> None:
         # Cut inside its last call, `0/1` would pass for a haploid `0`.
         parts = [len(re.findall(rb"[/|:]", field)) for field in end.split(b"\t")[-2:]]
         if parts[-1] < parts[0]:
-            msg = (
-                f"{path} is truncated inside its last genotype. Copy it again; if it is whole, end the line."
-            )
+            msg = f"{path} is truncated inside its last genotype. Copy it again; if it is whole, end the line."
             raise ValueError(msg)
 
 

@@ -49,13 +49,7 @@ class AtomSearch:
         rng: np.random.Generator,
         report: Callable[[State], None],
     ) -> None:
-        self.problem, self.effort, self.tolerance, self.rng, self.report = (
-            problem,
-            effort,
-            tolerance,
-            rng,
-            report,
-        )
+        self.problem, self.effort, self.tolerance, self.rng, self.report = (problem, effort, tolerance, rng, report)
         self._last_survey: _Survey | None = None
 
     def improve(self, state: State, *, shrink_first: bool = False) -> State:
@@ -97,9 +91,7 @@ class AtomSearch:
             sizes = state.sizes + _EMPTY
             rates = max(_SURVEYED_CELLS / len(sizes), self.effort.cells_per_atom) / sizes
             coefficients = self.problem.coefficients(state.cells.moments)
-            found = self.problem.cells.survey(
-                coefficients, np.log(sizes), rates, int(self.rng.integers(2**62))
-            )
+            found = self.problem.cells.survey(coefficients, np.log(sizes), rates, int(self.rng.integers(2**62)))
             self._last_survey = _Survey(state, *found)
         return self._last_survey
 
@@ -135,9 +127,7 @@ class AtomSearch:
     def _bisect(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         """Each atom's best split of a sample of its own cells, where a rare type is no longer rare."""
         survey, (n_atoms, n_features) = self._survey(state), state.cells.moments.shape
-        marked = pad_groups(
-            np.column_stack([np.ones(len(survey.cells)), survey.cells]), survey.atoms, n_atoms
-        )
+        marked = pad_groups(np.column_stack([np.ones(len(survey.cells)), survey.cells]), survey.atoms, n_atoms)
         present, points = marked[..., 0], marked[..., 1:]
         cuts = first_cuts(points, present, self.rng)
         weights = state.sizes / np.maximum(present.sum(1), 1)
@@ -150,9 +140,7 @@ class AtomSearch:
         return gains.max(1), halves[np.arange(n_atoms), gains.argmax(1)]
 
 
-def _splitting(
-    moments: np.ndarray, atoms: Sequence[int], halves: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _splitting(moments: np.ndarray, atoms: Sequence[int], halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The transfer matrix and the new moments when `atoms` give way to their halves."""
     transfer = np.eye(len(moments))[:, [*range(len(moments)), *atoms]]
     moments = np.vstack([moments, halves[atoms, 1]])

@@ -51,9 +51,7 @@ class Batch:
     positions: np.ndarray
 
     @classmethod
-    def gather(
-        cls, rows: Rows, donors: np.ndarray, order: np.ndarray, keys: np.ndarray, offset: int = 0
-    ) -> "Batch":
+    def gather(cls, rows: Rows, donors: np.ndarray, order: np.ndarray, keys: np.ndarray, offset: int = 0) -> "Batch":
         """The batch of the cells at `order`, a stretch of the canonical order."""
         owners = donors[order]
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
@@ -83,9 +81,7 @@ class Batch:
         data, indices, lengths = map(np.concatenate, zip(*blocks, strict=True))
         indptr = np.zeros(len(lengths) + 1, np.int32)
         np.cumsum(lengths, out=indptr[1:])
-        return sparse.csr_array(
-            (data, indices, indptr), shape=(len(lengths), len(coefficients))
-        ), self.positions
+        return sparse.csr_array((data, indices, indptr), shape=(len(lengths), len(coefficients))), self.positions
 
     def sample(self, rate: float, seed: int) -> Draw:
         """Each cell with probability `rate`."""

@@ -75,10 +75,7 @@ class Problem:
             for speed in itertools.count():
                 yield state
                 previous = parameters
-                parameters = (
-                    self.coefficients(state.cells.moments),
-                    state.donors.cell_log_weights(state.cells.counts),
-                )
+                parameters = (self.coefficients(state.cells.moments), state.donors.cell_log_weights(state.cells.counts))
                 momentum = speed / (speed + 2)
                 coefficients, log_weights = (
                     new + momentum * (new - old).astype(new.dtype)

@@ -54,12 +54,7 @@ class Cells(ABC):
         return self.scaling.apply(self._sample(size, seed))
 
     def statistics(
-        self,
-        coefficients: np.ndarray,
-        log_weights: np.ndarray,
-        *,
-        moments: bool = True,
-        overlap: bool = False,
+        self, coefficients: np.ndarray, log_weights: np.ndarray, *, moments: bool = True, overlap: bool = False
     ) -> Statistics:
         """One pass, at the precision of `coefficients`, reduced in a fixed order."""
         parts = self.map(Batch.statistics, self._for_kernel(coefficients, log_weights, moments, overlap))
@@ -95,9 +90,7 @@ class Cells(ABC):
     def _for_all(self, *arguments: Any) -> list[tuple[Any, ...]]:
         return [arguments] * len(self.batch_donors)
 
-    def _for_kernel(
-        self, coefficients: np.ndarray, log_weights: np.ndarray, *rest: Any
-    ) -> list[tuple[Any, ...]]:
+    def _for_kernel(self, coefficients: np.ndarray, log_weights: np.ndarray, *rest: Any) -> list[tuple[Any, ...]]:
         weights = np.broadcast_to(log_weights, (len(self.sizes), len(coefficients))) * _LOG2_E
         weights = weights.astype(coefficients.dtype, order="C")
         coefficients = np.ascontiguousarray(coefficients * _LOG2_E)
@@ -113,9 +106,7 @@ class MemoryCells(Cells):
         parts = [slice(start, start + size) for start in range(0, len(order), size)]
         self.pool = pool
         self._map = pool.map if pool is not None and len(parts) > 1 else map
-        self.batches = list(
-            self._map(lambda part: Batch.gather(rows, donors, order[part], keys[part]), parts)
-        )
+        self.batches = list(self._map(lambda part: Batch.gather(rows, donors, order[part], keys[part]), parts))
         super().__init__(np.bincount(donors), rows.shape[1], [batch.donors for batch in self.batches])
 
     def map(self, function: Callable[..., T], arguments: Sequence[tuple[Any, ...]]) -> list[T]:

@@ -32,9 +32,7 @@ class DaskCells(Cells):
         """Run where the batches are."""
         name = f"nam-{function.__name__}-{uuid4().hex}"
         tasks = [
-            dask.delayed(_Call(function, its), name=f"{name}-call-{index}")(
-                batch, dask_key_name=(name, index)
-            )
+            dask.delayed(_Call(function, its), name=f"{name}-call-{index}")(batch, dask_key_name=(name, index))
             for index, (batch, its) in enumerate(zip(self.batches, arguments, strict=True))
         ]
         return list(dask.compute(*tasks, optimize_graph=False))

@@ -32,9 +32,7 @@ class _DonorFamily:
 
     def coefficients(self, moments: np.ndarray) -> np.ndarray:
         genotypes, counts = np.split(moments, [-self.composition.n_components], axis=-1)
-        return np.concatenate(
-            [self.genotypes.coefficients(genotypes), self.composition.coefficients(counts)], -1
-        )
+        return np.concatenate([self.genotypes.coefficients(genotypes), self.composition.coefficients(counts)], -1)
 
     def evidence(self, moments: np.ndarray) -> np.ndarray:
         genotypes, counts = np.split(moments, [-self.composition.n_components], axis=-1)
@@ -80,9 +78,7 @@ class DonorSearch:
         )
         return self._polish(self.level.rounds(self.counts, donors), donors, _MAX_ROUNDS)
 
-    def _polish(
-        self, rounds: Iterator[Donors], donors: Donors, max_rounds: int = _ROUNDS_BETWEEN_MOVES
-    ) -> Donors:
+    def _polish(self, rounds: Iterator[Donors], donors: Donors, max_rounds: int = _ROUNDS_BETWEEN_MOVES) -> Donors:
         """Settle, then drop empty GCs and sort the others."""
         donors, _ = settle(chain([donors], rounds), self.tolerance, max_rounds)
         sizes = donors.rho.sum(0)

@@ -63,9 +63,7 @@ class DonorLevel:
         coefficients = genotypes.coefficients()
         genotype_divergence = np.vdot(moments, coefficients) - self.genotype_prior.evidence(moments).sum()
 
-        scores = (
-            pi.expected_log + self.features @ coefficients.T + overdispersion.scores(counts, log_omega, kappa)
-        )
+        scores = pi.expected_log + self.features @ coefficients.T + overdispersion.scores(counts, log_omega, kappa)
         rho, log_normalisers = softmax(scores)
         elbo = log_normalisers.sum() - genotype_divergence - pi.divergence - omega.divergence
         return Donors(rho, genotypes, pi, omega, tables, kappa, float(elbo))

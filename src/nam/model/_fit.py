@@ -127,9 +127,7 @@ def fit(
         donor_scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=standardize)
         genotypes = donor_scaling.apply(genotypes)
         problem = specification.problem(cells, specification.donor_level(genotypes, donor_scaling))
-        problem, states, best, converged, trace = run_searches(
-            problem, generators, pool, tol, max_iter, progress
-        )
+        problem, states, best, converged, trace = run_searches(problem, generators, pool, tol, max_iter, progress)
         posterior = _posterior(problem, states[best])
         assignment = posterior.assign(cells, genotypes)
         posterior, assignment, atom = _renumber(posterior, assignment)
@@ -140,17 +138,7 @@ def fit(
     gc_by_search = np.stack(
         [gc if index == best else state.donors.rho.argmax(1) for index, state in enumerate(states)], 1
     )
-    details = Details(
-        posterior,
-        assignment,
-        cells.scaling,
-        donor_scaling,
-        tree,
-        ocs,
-        trace,
-        best,
-        gc_by_search,
-    )
+    details = Details(posterior, assignment, cells.scaling, donor_scaling, tree, ocs, trace, best, gc_by_search)
     result = Fit(
         names,
         gc,
@@ -199,9 +187,7 @@ def _renumber(posterior: Posterior, assignment: Assignment) -> tuple[Posterior, 
     gcs = by_size(rho.argmax(1), rho.shape[1])
     labels, _, ranks = largest_first(resp, np.arange(resp.shape[1]))
     atoms = np.argsort(ranks)
-    resp = sparse.csr_array(
-        (resp.data, ranks.astype(resp.indices.dtype)[resp.indices], resp.indptr), shape=resp.shape
-    )
+    resp = sparse.csr_array((resp.data, ranks.astype(resp.indices.dtype)[resp.indices], resp.indptr), shape=resp.shape)
     resp.sort_indices()
     assignment = Assignment(resp, rho[:, gcs], counts[:, atoms], genotype_scores[:, gcs], cell_scores[:, gcs])
     return posterior.reordered(gcs, atoms), assignment, labels
@@ -220,9 +206,7 @@ def _review(result: Fit, specification: Specification, *, joined: bool) -> None:
             ConvergenceWarning,
         )
     if n_gc == specification.max_gc > 1:
-        advice = (
-            "" if specification.overdispersion else ", or set `overdispersion=True` if donors simply vary"
-        )
+        advice = "" if specification.overdispersion else ", or set `overdispersion=True` if donors simply vary"
         warn(
             f"All {n_gc} GCs are in use, so `max_gc` set their number and distinct groups of donors may share "
             f"one. Raise `max_gc`{advice}."

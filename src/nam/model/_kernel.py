@@ -20,9 +20,7 @@ ScalingArrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @njit(**COMPILE)
-def _fill_features(
-    values: np.ndarray, start: int, size: int, scaling: ScalingArrays, out: np.ndarray
-) -> None:
+def _fill_features(values: np.ndarray, start: int, size: int, scaling: ScalingArrays, out: np.ndarray) -> None:
     columns, centre, scale, reach = scaling
     if size < BLOCK:
         out.fill(0)
@@ -46,10 +44,7 @@ def _add_weights(logits: np.ndarray, start: int, size: int, bounds: np.ndarray, 
     donor = np.searchsorted(bounds, start, side="right") - 1
     while bounds[donor] < start + size:
         # Unsigned indices spare the check for negative ones, which would stop vectorisation.
-        first, last = (
-            np.uint64(max(bounds[donor] - start, 0)),
-            np.uint64(min(bounds[donor + 1] - start, size)),
-        )
+        first, last = (np.uint64(max(bounds[donor] - start, 0)), np.uint64(min(bounds[donor + 1] - start, size)))
         for atom in range(len(logits)):
             weight = weights[donor, atom]
             for i in range(first, last):
@@ -61,10 +56,7 @@ def _add_weights(logits: np.ndarray, start: int, size: int, bounds: np.ndarray, 
 def _add_counts(resp: np.ndarray, start: int, size: int, bounds: np.ndarray, counts: np.ndarray) -> None:
     donor = np.searchsorted(bounds, start, side="right") - 1
     while bounds[donor] < start + size:
-        first, last = (
-            np.uint64(max(bounds[donor] - start, 0)),
-            np.uint64(min(bounds[donor + 1] - start, size)),
-        )
+        first, last = (np.uint64(max(bounds[donor] - start, 0)), np.uint64(min(bounds[donor + 1] - start, size)))
         for atom in range(len(resp)):
             total = resp.dtype.type(0)
             for i in range(first, last):
@@ -163,11 +155,7 @@ def _compress(resp: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.n
 
 @njit(**COMPILE)
 def probabilities(
-    values: np.ndarray,
-    bounds: np.ndarray,
-    scaling: ScalingArrays,
-    coefficients: np.ndarray,
-    weights: np.ndarray,
+    values: np.ndarray, bounds: np.ndarray, scaling: ScalingArrays, coefficients: np.ndarray, weights: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each block, the cells' non-negligible probabilities (summing to one), their atoms and their number."""
     n_atoms, n_features = coefficients.shape

@@ -122,9 +122,7 @@ def _scores(counts_by_atom: np.ndarray, shapes: np.ndarray, kappa: float) -> np.
 
 
 @njit(**COMPILE)
-def _table_counts(
-    bounds: np.ndarray, shares: np.ndarray, counts: np.ndarray, shapes: np.ndarray
-) -> np.ndarray:
+def _table_counts(bounds: np.ndarray, shares: np.ndarray, counts: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     out = np.empty(shapes.shape)
     for k in range(len(shapes)):
         for atom in range(len(counts)):
@@ -140,12 +138,7 @@ def _table_counts(
 
 @njit(**COMPILE)
 def _cell_log_weights(
-    bounds: np.ndarray,
-    donors: np.ndarray,
-    shares: np.ndarray,
-    counts: np.ndarray,
-    shapes: np.ndarray,
-    n_donors: int,
+    bounds: np.ndarray, donors: np.ndarray, shares: np.ndarray, counts: np.ndarray, shapes: np.ndarray, n_donors: int
 ) -> np.ndarray:
     out, slopes = np.zeros((n_donors, len(counts))), np.empty(len(donors))
     for atom in range(len(counts)):
@@ -163,12 +156,7 @@ def _cell_log_weights(
 
 @njit(**COMPILE)
 def _bound(
-    bounds: np.ndarray,
-    shares: np.ndarray,
-    counts: np.ndarray,
-    sizes: np.ndarray,
-    shapes: np.ndarray,
-    kappa: float,
+    bounds: np.ndarray, shares: np.ndarray, counts: np.ndarray, sizes: np.ndarray, shapes: np.ndarray, kappa: float
 ) -> float:
     """The sum of rho * scores."""
     total = 0.0

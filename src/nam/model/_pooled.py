@@ -24,9 +24,7 @@ def pooled_atoms(problem: Problem, tol: float, rng: np.random.Generator, pool: E
     cells = MemoryCells(rows, np.zeros(len(rows), np.intp), 1, pool)
     cells.extent = np.abs(rows).max()
     no_variables = NormalWishart(np.zeros(0), 1, 1, 1)
-    level = replace(
-        problem.donor_level, features=np.ones((1, 1)), genotype_prior=no_variables, overdispersed=False
-    )
+    level = replace(problem.donor_level, features=np.ones((1, 1)), genotype_prior=no_variables, overdispersed=False)
     problem = Problem(cells, problem.atom_prior, level, exact=False)
 
     n_atoms = min(_FIRST_ATOMS, level.atom_prior.n_components, 1 + len(rows) // (4 * rows.shape[1] + 20))

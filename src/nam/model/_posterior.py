@@ -75,9 +75,7 @@ class Posterior:
 
     def assign(self, cells: Cells, genotypes: np.ndarray) -> Assignment:
         """Solve for the donors' and cells' own factors. A donor whose row is NaN is judged by its cells alone."""
-        coefficients = self.atoms.coefficients().astype(
-            np.float32 if fits_float32(self.atoms) else np.float64
-        )
+        coefficients = self.atoms.coefficients().astype(np.float32 if fits_float32(self.atoms) else np.float64)
         genotype_scores = np.nan_to_num(features(genotypes) @ self.genotypes.coefficients().T)
         log_weights = np.log(self.atom_weights)
         # Each donor's own proportions come first: a GC chosen early would bend the counts its way.
@@ -90,6 +88,4 @@ class Posterior:
             log_weights = overdispersion.cell_log_weights(counts, rho, self.log_omega, self.kappa)
             if remaining:
                 counts = cells.statistics(coefficients, log_weights, moments=False).counts
-        return Assignment(
-            cells.probabilities(coefficients, log_weights), rho, counts, genotype_scores, cell_scores
-        )
+        return Assignment(cells.probabilities(coefficients, log_weights), rho, counts, genotype_scores, cell_scores)

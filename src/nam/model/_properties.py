@@ -46,9 +46,7 @@ def prior_moments(alpha: float, beta: float, donor_mass: float, cell_mass: float
     mean = donor_mass * cell_mass
     variance = mean * ((1 - cell_mass) / (1 + beta) + cell_mass * (1 - donor_mass))
     across_gcs = donor_mass * mean * (1 - cell_mass) / (1 + 2 * beta)
-    return Moments(
-        mean, variance, (1 + alpha * across_gcs / variance) / (1 + alpha) if variance else math.nan
-    )
+    return Moments(mean, variance, (1 + alpha * across_gcs / variance) / (1 + alpha) if variance else math.nan)
 
 
 def prior_coclustering(alpha: float, beta: float) -> Coclustering:

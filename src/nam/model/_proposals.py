@@ -25,9 +25,7 @@ class Family(Protocol):
         """Log marginal likelihoods."""
 
 
-def ranked_merges(
-    family: Family, moments: np.ndarray, lost_entropy: np.ndarray
-) -> list[tuple[float, tuple[int, int]]]:
+def ranked_merges(family: Family, moments: np.ndarray, lost_entropy: np.ndarray) -> list[tuple[float, tuple[int, int]]]:
     """Pairs of components with the estimated gain of merging them, best first."""
     first, second = np.triu_indices(len(moments), 1)
     own, sizes = family.evidence(moments), moments[:, 0]
@@ -98,9 +96,7 @@ def _clumps(white: np.ndarray, present: np.ndarray) -> np.ndarray:
             radii, seeds = (points**2).sum(1), slice(min(max(size // 8, _SEED_CANDIDATES), 256))
             distances = radii[seeds, None] + radii - 2 * points[seeds] @ points.T
             reach = np.partition(distances, _CLUMP_SIZE, axis=1)[:, _CLUMP_SIZE]
-            best = (
-                (n_dims + 5) * np.log1p(radii[seeds] / 5) - n_dims * np.log(np.maximum(reach, 1e-6))
-            ).argmax()
+            best = ((n_dims + 5) * np.log1p(radii[seeds] / 5) - n_dims * np.log(np.maximum(reach, 1e-6))).argmax()
             clumps[group, :size] = distances[best] <= reach[best]
     return clumps
 

@@ -11,11 +11,7 @@ from ._donors import DonorLevel
 
 
 def resampled_gcs(
-    level: DonorLevel,
-    probabilities: sparse.csr_array,
-    donors: np.ndarray,
-    fraction: float,
-    rng: np.random.Generator,
+    level: DonorLevel, probabilities: sparse.csr_array, donors: np.ndarray, fraction: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """Search afresh on a `fraction` of the donors, each with a bootstrap sample of its cells.
 

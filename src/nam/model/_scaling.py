@@ -45,10 +45,7 @@ def fences(rows: np.ndarray) -> np.ndarray:
     """The lower and upper limit of each column's ordinary values, judged from a sample of rows."""
     if len(rows) < _MIN_ROWS_FOR_FENCES:
         return np.full((2, rows.shape[1]), np.inf) * [[-1], [1]]
-    low, high = (
-        np.quantile(rows, 0.01, axis=0, method="higher"),
-        np.quantile(rows, 0.99, axis=0, method="lower"),
-    )
+    low, high = (np.quantile(rows, 0.01, axis=0, method="higher"), np.quantile(rows, 0.99, axis=0, method="lower"))
     margin = np.where(high > low, _FENCE * (high - low), np.inf)
     return np.stack([low - margin, high + margin])
 

@@ -49,9 +49,7 @@ def run_searches(
             starts.append(pooled_atoms(problem, _LOOSER * tol, rng, pool))
             bar.update()
         problem = limit_kappa(problem, starts[0], generators[0])
-        searches = [
-            _Search(problem, tol, rng, partial(monitor.report, index)) for index, rng in enumerate(generators)
-        ]
+        searches = [_Search(problem, tol, rng, partial(monitor.report, index)) for index, rng in enumerate(generators)]
         for search, moments in zip(searches, starts, strict=True):
             states.append(search.explore(moments))
             bar.update()

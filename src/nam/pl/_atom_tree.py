@@ -5,7 +5,8 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ..get._cut import CutTree, cut_tree
+from nam.get._cut import CutTree, cut_tree
+
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, finish, panels
 from ._text import color_legend, counted, label, legend_width, name_ticks, text_width
@@ -15,12 +16,7 @@ _ABOVE_CUT = "0.6"
 
 @common_doc
 def atom_tree(
-    adata: AnnData,
-    *,
-    key: str = "nam",
-    ax: Axes | None = None,
-    show: bool | None = None,
-    return_fig: bool = False,
+    adata: AnnData, *, key: str = "nam", ax: Axes | None = None, show: bool | None = None, return_fig: bool = False
 ) -> Drawn:
     """Draw the tree that joins atoms into OCs, with a dashed line at the present cut.
 
@@ -66,12 +62,8 @@ def draw_tree(panel: Axes, tree: CutTree, colors: dict[str, str]) -> list[int]:
     bounds = [floor, *tree.heights, 0]
     cut = tree.resolution or (bounds[n_joined] + bounds[n_joined + 1]) / 2
     panel.axhline(cut, color="0.2", linestyle="--", linewidth=0.9)
-    panel.set_yscale(
-        "function", functions=(lambda r: np.sign(r) * np.sqrt(np.abs(r)), lambda h: h * np.abs(h))
-    )
-    ticks = [
-        tick for tick in (0, 0.1, 0.5, 1, 2, 4, 8, 16, 32, 64) if tick == 0 or floor / 150 < tick < floor
-    ]
+    panel.set_yscale("function", functions=(lambda r: np.sign(r) * np.sqrt(np.abs(r)), lambda h: h * np.abs(h)))
+    ticks = [tick for tick in (0, 0.1, 0.5, 1, 2, 4, 8, 16, 32, 64) if tick == 0 or floor / 150 < tick < floor]
     panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     panel.set(xlim=(-0.8, n_atoms - 0.2), ylim=(1.1 * floor, -0.001 * floor), xticks=[])
     panel.spines[["top", "right", "bottom"]].set_visible(False)

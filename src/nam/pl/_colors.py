@@ -9,7 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import is_color_like, to_hex
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
-from .._donor_ids import obs_column
+from nam._donor_ids import obs_column
+
 from ._text import FONT_SIZE, literal
 
 _GC_PALETTE = [to_hex(mpl.colormaps["tab20b"](index)) for index in (0, 10, 13, 6, 18, 3, 4, 8, 15, 16)]
@@ -50,9 +51,7 @@ def _palette(n_colors: int) -> list[str]:
     return [to_hex(color) for color in palette[:n_colors]]
 
 
-def color_bar(
-    ax: Axes, mappable: ScalarMappable, title: str, *, bottom: float = 0, height: float = 1
-) -> None:
+def color_bar(ax: Axes, mappable: ScalarMappable, title: str, *, bottom: float = 0, height: float = 1) -> None:
     """A thin colour bar on the right of `ax`; `bottom` and `height` are fractions of its height."""
     inches = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, ax.transAxes)  # type: ignore[arg-type]
     place = blended_transform_factory(inches, ax.transAxes)

@@ -6,10 +6,11 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._utils import check_choice
-from ..get._gcs import gc_composition
-from ..get._plot_data import drawn_labels
-from ..get._select import present
+from nam._utils import check_choice
+from nam.get._gcs import gc_composition
+from nam.get._plot_data import drawn_labels
+from nam.get._select import present
+
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, even_columns, finish, open_frame, panels
 from ._stacks import Stacks

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from .._utils import check_count, logger, make_rng
-from ..get._coordinates import cell_pcs, stored_umap
-from ..get._plot_data import NothingToDrawError
+from nam._utils import check_count, logger, make_rng
+from nam.get._coordinates import cell_pcs, stored_umap
+from nam.get._plot_data import NothingToDrawError
 
 MAX_CELLS = 30_000
 _FEWEST_CELLS = 5

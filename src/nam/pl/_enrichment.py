@@ -8,9 +8,10 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from .._utils import check_choice
-from ..get._genes import enrichment as get_enrichment
-from ..get._select import Labels
+from nam._utils import check_choice
+from nam.get._genes import enrichment as get_enrichment
+from nam.get._select import Labels
+
 from ._colors import category_colors, color_bar
 from ._contrast import minus_log10
 from ._figure import Drawn, common_doc, finish, panels
@@ -59,10 +60,7 @@ def enrichment(
 
     colors = category_colors(adata, f"{key}_oc")
     row = 0.15 * max(text.count("\n") + 1 for text in table["label"]) + 0.1
-    size = (
-        text_width(table["label"]) + (2.5 if kind == "bar" else 3.3),
-        max(row * by_oc.size().max(), 1.2) + 0.8,
-    )
+    size = (text_width(table["label"]) + (2.5 if kind == "bar" else 3.3), max(row * by_oc.size().max(), 1.2) + 0.8)
     axes = panels(ax, size, by_oc.ngroups, n_columns)
     for panel, (name, terms) in zip(axes, by_oc, strict=True):
         if kind == "bar":

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._utils import check_count
+from nam._utils import check_count
 
 Drawn: TypeAlias = Figure | Axes | list[Axes] | None
 _Plot = TypeVar("_Plot", bound=Callable[..., Drawn])

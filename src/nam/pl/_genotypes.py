@@ -8,9 +8,10 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from ..get._coordinates import donor_pcs
-from ..get._plot_data import donor_gcs
-from ..get._select import choose
+from nam.get._coordinates import donor_pcs
+from nam.get._plot_data import donor_gcs
+from nam.get._select import choose
+
 from ._colors import present_colors
 from ._figure import Drawn, common_doc, finish, jitter, open_frame, panels
 from ._text import LINE, color_legend, counted, label, legend_width, name_ticks

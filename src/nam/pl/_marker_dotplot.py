@@ -4,9 +4,10 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._utils import check_count
-from ..get._genes import markers
-from ..get._select import Labels, present, select
+from nam._utils import check_count
+from nam.get._genes import markers
+from nam.get._select import Labels, present, select
+
 from ._colors import color_bar
 from ._figure import Drawn, common_doc, finish, panels
 from ._text import FONT_SIZE, LINE, label, name_ticks, text_width

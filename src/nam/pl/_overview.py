@@ -7,12 +7,13 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from ..get._coordinates import donor_pcs
-from ..get._cut import cut_tree
-from ..get._diagnostics import searches
-from ..get._donors import donors
-from ..get._genes import stored_params
-from ..get._plot_data import NothingToDrawError, donor_gcs, drawn_labels
+from nam.get._coordinates import donor_pcs
+from nam.get._cut import cut_tree
+from nam.get._diagnostics import searches
+from nam.get._donors import donors
+from nam.get._genes import stored_params
+from nam.get._plot_data import NothingToDrawError, donor_gcs, drawn_labels
+
 from ._atom_tree import draw_tree
 from ._colors import category_colors, present_colors
 from ._embedding import MAX_CELLS, embed

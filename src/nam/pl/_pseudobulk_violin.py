@@ -4,11 +4,12 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._utils import check_count
-from ..get._expression import find_genes
-from ..get._genes import one_contrast, stored_params
-from ..get._plot_data import log_cpm
-from ..get._select import Labels, present
+from nam._utils import check_count
+from nam.get._expression import find_genes
+from nam.get._genes import one_contrast, stored_params
+from nam.get._plot_data import log_cpm
+from nam.get._select import Labels, present
+
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, finish, jitter, panels
 from ._text import LINE, label, name_ticks, text_width

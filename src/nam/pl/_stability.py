@@ -7,8 +7,9 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..get._diagnostics import stability as get_stability
-from ..get._donors import donors
+from nam.get._diagnostics import stability as get_stability
+from nam.get._donors import donors
+
 from ._colors import category_colors, color_bar
 from ._figure import Drawn, common_doc, finish, jitter, open_frame, panels
 from ._text import FONT_SIZE, counted, label, name_ticks, text_width
@@ -19,12 +20,7 @@ _WARNING = "#b2182b"
 
 @common_doc
 def stability(
-    adata: AnnData,
-    *,
-    key: str = "nam",
-    ax: Axes | None = None,
-    show: bool | None = None,
-    return_fig: bool = False,
+    adata: AnnData, *, key: str = "nam", ax: Axes | None = None, show: bool | None = None, return_fig: bool = False
 ) -> Drawn:
     """Draw how well the GCs recur in other searches and in resampled cohorts.
 
@@ -53,9 +49,7 @@ def draw_verdict(panel: Axes, table: pd.DataFrame, colors: dict[str, str]) -> No
     by_gc = table.groupby("gc", observed=True)["stability"]
     means = by_gc.mean()
     stable = means >= _STABLE
-    bars = panel.bar(
-        range(len(means)), means.fillna(0), 0.75, color=[colors.get(gc, "0.6") for gc in means.index]
-    )
+    bars = panel.bar(range(len(means)), means.fillna(0), 0.75, color=[colors.get(gc, "0.6") for gc in means.index])
     for bar, holds in zip(bars, stable, strict=True):
         if not holds:
             bar.set(facecolor="white", edgecolor=bar.get_facecolor(), hatch="////", linewidth=1)
@@ -82,9 +76,7 @@ def _draw_pairs(panel: Axes, pairs: pd.DataFrame, gcs: pd.Series, colors: dict[s
     band = 0.03 * n_donors
     panel.bar(starts, band, sizes, -1.4 * band, align="edge", color=faces)
     panel.barh(starts, band, sizes, -1.4 * band, align="edge", color=faces)
-    panel.set(
-        xlim=(-1.4 * band, n_donors), ylim=(n_donors, -1.4 * band), xticks=[], yticks=[], frame_on=False
-    )
+    panel.set(xlim=(-1.4 * band, n_donors), ylim=(n_donors, -1.4 * band), xticks=[], yticks=[], frame_on=False)
     label(panel, title="Pairs of donors in one GC", x=f"{counted(n_donors, 'donor')}, grouped by GC")
     color_bar(panel, image, "Share of runs", bottom=0.2, height=0.6)
 

@@ -5,20 +5,16 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..get._diagnostics import searches
-from ..get._plot_data import truncation
+from nam.get._diagnostics import searches
+from nam.get._plot_data import truncation
+
 from ._figure import Drawn, common_doc, finish, open_frame, panels
 from ._text import FONT_SIZE, label
 
 
 @common_doc
 def trace(
-    adata: AnnData,
-    *,
-    key: str = "nam",
-    ax: Axes | None = None,
-    show: bool | None = None,
-    return_fig: bool = False,
+    adata: AnnData, *, key: str = "nam", ax: Axes | None = None, show: bool | None = None, return_fig: bool = False
 ) -> Drawn:
     """Draw the ELBO and the numbers of occupied GCs and atoms, by iteration, with a line for each search.
 
@@ -49,9 +45,7 @@ def draw_elbo(panel: Axes, table: pd.DataFrame) -> None:
     _draw_searches(panel, table, "gap")
     panel.set_yscale("symlog", linthresh=1, linscale=0.8)
     panel.set_ylim(2 * min(table["gap"].min(), -1), 2 * max(table["gap"].max(), 0.2))
-    panel.yaxis.set_major_formatter(
-        lambda value, _: panel.yaxis.get_major_formatter().fix_minus(f"{value + 0:,.0f}")
-    )
+    panel.yaxis.set_major_formatter(lambda value, _: panel.yaxis.get_major_formatter().fix_minus(f"{value + 0:,.0f}"))
     panel.minorticks_off()
     label(panel, title=f"Final ELBO {final:,.1f}", x="Iteration", y="ELBO minus final ELBO")
     if len(panel.lines) > 1:

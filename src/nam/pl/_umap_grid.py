@@ -6,10 +6,11 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._donor_ids import obs_column
-from .._utils import check_count
-from ..get._plot_data import donor_gcs, donor_rows, drawn_labels, example_donors
-from ..get._select import Labels, choose
+from nam._donor_ids import obs_column
+from nam._utils import check_count
+from nam.get._plot_data import donor_gcs, donor_rows, drawn_labels, example_donors
+from nam.get._select import Labels, choose
+
 from ._embedding import MAX_CELLS, embed
 from ._figure import Drawn, common_doc, even_columns, finish, panels
 from ._paint import Paint, scatter_cells

@@ -5,8 +5,9 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._utils import check_count, check_positive
-from ..get._genes import one_contrast
+from nam._utils import check_count, check_positive
+from nam.get._genes import one_contrast
+
 from ._contrast import contrast_title, minus_log10
 from ._figure import Drawn, common_doc, finish, panels
 from ._text import FONT_SIZE, LINE, color_legend, label, legend_width, literal, text_width

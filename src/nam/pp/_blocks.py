@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from .._counts import as_csr, iter_row_blocks
-from .._utils import check_count, is_dask
+from nam._counts import as_csr, iter_row_blocks
+from nam._utils import check_count, is_dask
 
 T = TypeVar("T")
 # Dask chunks in one graph, which bounds the results that are held at once.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh
 
-from .._utils import logger, warn
+from nam._utils import logger, warn
 
 _MAX_PASSES = 60
 _TOLERANCE = 1e-3

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._counts import check_values, log_normalize, row_totals
-from .._utils import is_dask
+from nam._counts import check_values, log_normalize, row_totals
+from nam._utils import is_dask
+
 from ._blocks import map_row_blocks
 from ._kernels import column_sums, multiply, multiply_transposed
 from ._subset import take_csr
@@ -62,18 +63,14 @@ def _is_slow_to_scan(matrix: Any) -> bool:
 
 
 def _values(target_sum: float, block: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    values = (
-        log_normalize(block, target_sum).data if target_sum else block.data.astype(np.float32, copy=False)
-    )
+    values = log_normalize(block, target_sum).data if target_sum else block.data.astype(np.float32, copy=False)
     return values, block.indices, block.indptr
 
 
 def _totals(logged: bool, rows: slice, block: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
     check_values(block, logged=logged)
     every = np.ones(block.shape[0], dtype=bool)
-    return row_totals(block), column_sums(block.data, block.indices, block.indptr, every, block.shape[1])[
-        :, 1
-    ]
+    return row_totals(block), column_sums(block.data, block.indices, block.indptr, every, block.shape[1])[:, 1]
 
 
 def _moments(target_sum: float, rows: slice, block: sparse.csr_matrix) -> np.ndarray:

@@ -7,8 +7,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._counts import check_values, get_matrix, is_logged, row_totals
-from .._utils import examples
+from nam._counts import check_values, get_matrix, is_logged, row_totals
+from nam._utils import examples
+
 from ._blocks import map_row_blocks
 from ._selection import Selection, usual_range
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._utils import examples, warn
+from nam._utils import examples, warn
+
 from ._selection import Selection, usual_range
 
 
@@ -75,8 +76,6 @@ def select_genotyped(selection: Selection, donor_key: str, genotyped: pd.Index) 
     _keep(selection, codes, sizes, passed, "match_donors", "genotypes")
 
 
-def _keep(
-    selection: Selection, codes: np.ndarray, sizes: np.ndarray, passed: np.ndarray, step: str, rule: str
-) -> None:
+def _keep(selection: Selection, codes: np.ndarray, sizes: np.ndarray, passed: np.ndarray, step: str, rule: str) -> None:
     selection.record(step, "donors", rule, int(np.sum(sizes > 0)), int(np.sum(sizes[passed] > 0)))
     selection.keep(passed[codes], step, "cells", "a donor that is kept")

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import io
-from .._utils import check_count, examples, warn
+from nam import io
+from nam._utils import check_count, examples, warn
+
 from ._selection import Selection
 from ._variants import GenotypeInput, as_genotypes, chromosomes
 
@@ -84,9 +85,7 @@ def select_near_snps(
     remedy = f"The genes are {examples(genes)} and `tss` has {examples(tss.index)}. Set `gene_symbols`."
     n_genes = selection.columns.sum()
     selection.keep(known, step, "genes", "a known start site", remedy)
-    remedy = (
-        "Check that SNPs and start sites are on the same genome build, and that `window` is in base pairs."
-    )
+    remedy = "Check that SNPs and start sites are on the same genome build, and that `window` is in base pairs."
     selection.keep(passed, step, "genes", f"a SNP within {window} bp of its start", remedy)
     if len(unknown) > 0.1 * n_genes:
         warn(f"{len(unknown)} of {n_genes} genes are not in `tss` and are removed: {examples(unknown)}.")

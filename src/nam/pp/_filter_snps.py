@@ -3,7 +3,8 @@
 import numpy as np
 from anndata import AnnData
 
-from .._utils import check_count
+from nam._utils import check_count
+
 from ._selection import Selection, check_fraction
 from ._variants import iter_variant_blocks
 

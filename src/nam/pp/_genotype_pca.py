@@ -5,7 +5,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy.linalg import eigh
 
-from .._utils import check_count
+from nam._utils import check_count
+
 from ._eigen import fix_signs
 from ._ld import Pruner
 from ._selection import check_fraction

@@ -4,9 +4,10 @@ import numpy as np
 from anndata import AnnData
 from threadpoolctl import threadpool_limits
 
-from .._counts import get_matrix, is_logged
-from .._projection import Projection, store_projection
-from .._utils import check_count, check_positive, logger
+from nam._counts import get_matrix, is_logged
+from nam._projection import Projection, store_projection
+from nam._utils import check_count, check_positive, logger
+
 from ._eigen import leading_eigenvectors
 from ._expression import Expression
 from ._subset import subset
@@ -81,9 +82,7 @@ def pca(
     if logged:
         logger.info("The values are logged already, so they are not normalised or logged again")
     values = Expression(matrix, logged=logged, target_sum=target_sum, n_jobs=n_jobs)
-    used = (values.variances > 0) & (
-        True if mask_var is None else np.asarray(adata.var[mask_var], dtype=bool)
-    )
+    used = (values.variances > 0) & (True if mask_var is None else np.asarray(adata.var[mask_var], dtype=bool))
     if not used.any():
         msg = "No gene varies between the cells after normalisation. Check `layer` and `mask_var`."
         raise ValueError(msg)
@@ -108,20 +107,12 @@ def pca(
     if copy:
         adata = subset(adata, np.ones(adata.n_obs, dtype=bool), np.ones(adata.n_vars, dtype=bool))
     adata.obsm["X_pca"], adata.varm["PCs"] = scores, loadings
-    params = {
-        "zero_center": True,
-        "scale": bool(scale),
-        "logged": bool(logged),
-        "layer": layer,
-        "mask_var": mask_var,
-    }
+    params = {"zero_center": True, "scale": bool(scale), "logged": bool(logged), "layer": layer, "mask_var": mask_var}
     adata.uns["pca"] = {
         "variance": variance,
         "variance_ratio": variance / (values.variances[used] @ factors[:, 0] ** 2),
         "params": params,
     }
     genes, importance = adata.var_names.to_numpy(dtype=object), loadings**2 @ variance / variance.sum()
-    store_projection(
-        adata, Projection(genes, weights, values.means, values.shares, importance, values.target_sum)
-    )
+    store_projection(adata, Projection(genes, weights, values.means, values.shares, importance, values.target_sum))
     return adata if copy else None

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._counts import get_matrix
-from .._utils import check_count
+from nam._counts import get_matrix
+from nam._utils import check_count
+
 from ._filter_cells import select_by_counts, select_by_score
 from ._filter_donors import donors_of, select_by_size, select_genotyped
 from ._filter_genes import select_by_mean, select_by_rate

@@ -8,8 +8,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._counts import check_values, get_matrix, is_logged
-from .._utils import check_choice, check_positive, examples, logger, warn
+from nam._counts import check_values, get_matrix, is_logged
+from nam._utils import check_choice, check_positive, examples, logger, warn
+
 from ._blocks import map_row_blocks
 from ._kernels import column_sums
 from ._subset import subset
@@ -47,9 +48,7 @@ class Selection:
     def obs(self, key: str) -> pd.Series:
         """A column of `obs`."""
         if key not in self.adata.obs.columns:
-            msg = (
-                f"`adata.obs` has no column {key!r}. Its columns are: {examples(self.adata.obs.columns, 20)}."
-            )
+            msg = f"`adata.obs` has no column {key!r}. Its columns are: {examples(self.adata.obs.columns, 20)}."
             raise KeyError(msg)
         column = self.adata.obs[key]
         return column if isinstance(column, pd.Series) else pd.Series(np.asarray(column))
@@ -58,9 +57,7 @@ class Selection:
     def gene_sums(self) -> np.ndarray:
         """For each gene, over the cells that are left: the cells that express it, and its total."""
         function = partial(_gene_sums, self.rows, is_logged(self.adata, self.layer))
-        return np.asarray(sum(map_row_blocks(function, get_matrix(self.adata, self.layer), self.n_jobs)))[
-            :, :2
-        ]
+        return np.asarray(sum(map_row_blocks(function, get_matrix(self.adata, self.layer), self.n_jobs)))[:, :2]
 
     def result(self) -> AnnData:
         """A new object with what is left, and the steps appended to its table."""
@@ -100,8 +97,6 @@ def usual_range(values: np.ndarray, n_deviations: float, deviation: str) -> tupl
     distances = np.abs(values - centre)
     spread = float(np.mean(distances) if deviation == "mean" else np.median(distances))
     if spread == 0 and distances.any():
-        warn(
-            'Most values are equal, so their median deviation is 0 and none is removed. Use deviation="mean".'
-        )
+        warn('Most values are equal, so their median deviation is 0 and none is removed. Use deviation="mean".')
         return values.min(), values.max()
     return centre - n_deviations * spread, centre + n_deviations * spread

@@ -7,8 +7,9 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from .._counts import count_stored, iter_row_blocks
-from .._utils import is_dask
+from nam._counts import count_stored, iter_row_blocks
+from nam._utils import is_dask
+
 from ._blocks import dask_row_chunks
 from ._kernels import copy_kept
 
@@ -16,12 +17,8 @@ from ._kernels import copy_kept
 def subset(adata: AnnData, rows: np.ndarray, columns: np.ndarray) -> AnnData:
     """A copy of the chosen rows and columns. Dask arrays stay lazy; backed data is loaded."""
     slots: dict[str, Any] = {slot: dict(getattr(adata, slot)) for slot in ("obsm", "varm", "obsp", "varp")}
-    obs, var = (
-        table.to_memory() if hasattr(table, "to_memory") else table for table in (adata.obs, adata.var)
-    )
-    result = AnnData(
-        obs=obs.copy(deep=False), var=var.copy(deep=False), uns=deepcopy(dict(adata.uns)), **slots
-    )
+    obs, var = (table.to_memory() if hasattr(table, "to_memory") else table for table in (adata.obs, adata.var))
+    result = AnnData(obs=obs.copy(deep=False), var=var.copy(deep=False), uns=deepcopy(dict(adata.uns)), **slots)
     result = result[rows, columns].copy()
     if (not adata.isbacked or "X" in adata.file) and adata.X is not None:
         result.X = take(adata.X, rows, columns)
@@ -45,9 +42,7 @@ def take(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
         matrix = np.asarray(matrix)
         return matrix.T[np.ix_(columns, rows)].T if np.isfortran(matrix) else matrix[np.ix_(rows, columns)]
     if sparse.issparse(matrix):
-        kept = (
-            take_csr(matrix.T, columns, rows).T if matrix.format == "csc" else take_csr(matrix, rows, columns)
-        )
+        kept = take_csr(matrix.T, columns, rows).T if matrix.format == "csc" else take_csr(matrix, rows, columns)
         return kept if isinstance(matrix, sparse.spmatrix) else getattr(sparse, f"{kept.format}_array")(kept)
     kept = take_csr(matrix, rows, columns)
     return kept if hasattr(matrix, "format") else kept.toarray()
@@ -63,9 +58,7 @@ def take_csr(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_m
     new_columns = np.where(columns, np.cumsum(columns) - 1, -1).astype(index_type)
     done = 0
     for part, block in iter_row_blocks(matrix):
-        copy_kept(
-            block.data, block.indices, block.indptr, rows[part], new_columns, data, indices, indptr[done:]
-        )
+        copy_kept(block.data, block.indices, block.indptr, rows[part], new_columns, data, indices, indptr[done:])
         done += rows[part].sum()
     data.resize(indptr[-1], refcheck=False)
     indices.resize(indptr[-1], refcheck=False)
@@ -79,9 +72,7 @@ def _take_chunks(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
     meta, shared = sparse.csr_matrix((0, 0), dtype=matrix.dtype), delayed(columns)
     chunks = [
         da.from_delayed(
-            delayed(take_csr)(block, rows[part], shared),
-            (int(rows[part].sum()), int(columns.sum())),
-            meta=meta,
+            delayed(take_csr)(block, rows[part], shared), (int(rows[part].sum()), int(columns.sum())), meta=meta
         )
         for part, block in dask_row_chunks(matrix)
         if rows[part].any()

@@ -9,8 +9,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .. import io
-from .._utils import examples, is_dask
+from nam import io
+from nam._utils import examples, is_dask
 
 GenotypeInput: TypeAlias = AnnData | str | PathLike[str] | Sequence[str | PathLike[str]]
 
@@ -39,9 +39,7 @@ def as_genotypes(genotypes: GenotypeInput) -> AnnData:
 def chromosomes(names: pd.Series) -> pd.Categorical:
     """One spelling for each chromosome."""
     codes, distinct = pd.factorize(names, use_na_sentinel=False)
-    plain = [
-        str(name).strip().upper().removeprefix("CHR").removesuffix(".0").lstrip("0") for name in distinct
-    ]
+    plain = [str(name).strip().upper().removeprefix("CHR").removesuffix(".0").lstrip("0") for name in distinct]
     return pd.Categorical([_ALIASES.get(name, name) for name in plain])[codes]
 
 
@@ -63,9 +61,7 @@ def iter_variant_blocks(
             continue
         block = matrix.blocks[:, index].compute() if is_dask(matrix) else matrix[:, columns]
         block = (block.toarray() if sparse.issparse(block) else np.asarray(block)).T[variants[columns]]
-        block = np.ascontiguousarray(
-            block if donors.all() else block.compress(donors, axis=1), dtype=np.float32
-        )
+        block = np.ascontiguousarray(block if donors.all() else block.compress(donors, axis=1), dtype=np.float32)
         lowest, highest = np.fmin.reduce(block, axis=None), np.fmax.reduce(block, axis=None)
         if lowest < -0.01 or highest > 2.01:
             msg = (

@@ -42,9 +42,7 @@ def agreement(
         raise ValueError(msg)
     overall, by_donor = [], []
     for name in names:
-        cells = pd.DataFrame(
-            {"known": pd.factorize(obs_column(adata, name))[0], "oc": labels["oc"].cat.codes}
-        )
+        cells = pd.DataFrame({"known": pd.factorize(obs_column(adata, name))[0], "oc": labels["oc"].cat.codes})
         cells = cells.assign(donor=labels["donor"].array)[cells["known"] >= 0]
         if cells.empty:
             msg = f"`obs[{name!r}]` has no values. Name a column that holds cell types."
@@ -66,6 +64,4 @@ def agreement(
 
 
 def _ari(cells: pd.DataFrame) -> float:
-    return (
-        adjusted_rand_score(cells["known"].to_numpy(), cells["oc"].to_numpy()) if len(cells) > 1 else np.nan
-    )
+    return adjusted_rand_score(cells["known"].to_numpy(), cells["oc"].to_numpy()) if len(cells) > 1 else np.nan

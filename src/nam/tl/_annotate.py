@@ -3,10 +3,11 @@
 import pandas as pd
 from anndata import AnnData
 
-from .._gene_sets import GeneSets
-from ..get._expression import var_table
-from ..get._genes import enrichment
-from ..get._store import cell_labels, stored_fit
+from nam._gene_sets import GeneSets
+from nam.get._expression import var_table
+from nam.get._genes import enrichment
+from nam.get._store import cell_labels, stored_fit
+
 from ._enrich import check_level, enrich
 from ._records import write_record
 

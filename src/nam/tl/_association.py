@@ -67,16 +67,13 @@ def association(
 
     gcs = donors(adata, key=key)["gc"].loc[table.index]
     rows = [
-        (str(name), *_test(trait.dropna(), gcs[trait.notna()], n_permutations, rng))
-        for name, trait in table.items()
+        (str(name), *_test(trait.dropna(), gcs[trait.notna()], n_permutations, rng)) for name, trait in table.items()
     ]
     result = pd.DataFrame(rows, columns=["trait", "test", "n_donors", "statistic", "effect", "pval"])
     tested = result["pval"].notna()
     result["pval_adj"] = np.nan
     result.loc[tested, "pval_adj"] = stats.false_discovery_control(result["pval"][tested])
-    adata = write_record(
-        adata, key, "association", {"n_permutations": n_permutations}, copy=copy, table=result
-    )
+    adata = write_record(adata, key, "association", {"n_permutations": n_permutations}, copy=copy, table=result)
     return adata if copy else None
 
 
@@ -87,19 +84,14 @@ def _test(
     if min(trait.nunique(), gcs.nunique()) < 2:
         return "none", n_donors, np.nan, np.nan, np.nan
     if pd.api.types.is_numeric_dtype(trait) and trait.nunique() > 2:
-        statistic, pval = stats.kruskal(
-            *(values for _, values in trait.astype(float).groupby(gcs, observed=True))
-        )
+        statistic, pval = stats.kruskal(*(values for _, values in trait.astype(float).groupby(gcs, observed=True)))
         return "kruskal", n_donors, statistic, statistic / (n_donors - 1), pval
     observed = stats.contingency.crosstab(pd.factorize(trait)[0], pd.factorize(gcs)[0]).count
     expected = stats.contingency.expected_freq(observed)
     null = stats.random_table(observed.sum(1), observed.sum(0))
     statistic = ((observed - expected) ** 2 / expected).sum()
     as_extreme = sum(
-        (
-            ((null.rvs(len(batch), random_state=rng) - expected) ** 2 / expected).sum((1, 2))
-            >= statistic - 1e-9
-        ).sum()
+        (((null.rvs(len(batch), random_state=rng) - expected) ** 2 / expected).sum((1, 2)) >= statistic - 1e-9).sum()
         for batch in np.array_split(np.arange(n_permutations), -(-n_permutations // 500))
     )
     cramers_v = np.sqrt(statistic / (n_donors * (min(observed.shape) - 1)))

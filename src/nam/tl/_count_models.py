@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from .._utils import import_extra, logger
+from nam._utils import import_extra, logger
 
 
 def run_pydeseq2(counts: np.ndarray, design: np.ndarray, n_jobs: int) -> pd.DataFrame:

@@ -10,10 +10,11 @@ import pandas as pd
 from anndata import AnnData
 from tqdm import tqdm
 
-from .._utils import check_choice, check_count, examples, warn
-from ..get._expression import gene_names, renumber, split_cells
-from ..get._select import Labels, choose, present
-from ..get._sums import sum_counts
+from nam._utils import check_choice, check_count, examples, warn
+from nam.get._expression import gene_names, renumber, split_cells
+from nam.get._select import Labels, choose, present
+from nam.get._sums import sum_counts
+
 from ._contrast import UntestableError, run_contrast
 from ._count_models import run_edger, run_pydeseq2
 from ._pseudobulk import donor_traits

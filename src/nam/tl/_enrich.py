@@ -7,10 +7,11 @@ from pathlib import Path
 import pandas as pd
 from anndata import AnnData
 
-from .._gene_sets import GeneSets, read_gene_sets
-from .._utils import check_count, examples, warn
-from ..get._genes import markers
-from ..get._select import present
+from nam._gene_sets import GeneSets, read_gene_sets
+from nam._utils import check_count, examples, warn
+from nam.get._genes import markers
+from nam.get._select import present
+
 from ._over_representation import over_representation
 from ._records import write_record
 
@@ -77,9 +78,7 @@ def enrich(
 
     tested = markers(adata, donor=donor, gene_symbols=gene_symbols, key=key)
     passed = tested[(tested["pval_adj"] < max_pval_adj) & (tested["log2fc"] > min_log2fc)]
-    lists = {
-        str(oc): list(genes.unique()[:n_genes]) for oc, genes in passed.groupby("oc", observed=True)["gene"]
-    }
+    lists = {str(oc): list(genes.unique()[:n_genes]) for oc, genes in passed.groupby("oc", observed=True)["gene"]}
     if not lists:
         msg = "No OC has a significant marker. Raise `max_pval_adj` or lower `min_log2fc` of `nam.tl.enrich`."
         raise ValueError(msg)

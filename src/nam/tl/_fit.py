@@ -142,14 +142,7 @@ def fit(
     ranks = np.argsort(by_name)
     variables = genotypes.to_numpy()[by_name] if model == "nam" else None
     result = nam.model.fit(
-        cells,
-        ranks[donors.codes],
-        variables,
-        **options,
-        prior=prior,
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
+        cells, ranks[donors.codes], variables, **options, prior=prior, rng=rng, n_jobs=n_jobs, progress=progress
     )
 
     params = options | {
@@ -192,10 +185,7 @@ def _record(result: Fit, ranks: np.ndarray, genotypes: pd.DataFrame) -> dict[str
         "converged": result.converged,
         "n_gc": int(result.gc.max()) + 1,
         "posterior": details.posterior.as_dict(),
-        "standardization": {
-            "cells": details.cell_scaling._asdict(),
-            "donors": details.donor_scaling._asdict(),
-        },
+        "standardization": {"cells": details.cell_scaling._asdict(), "donors": details.donor_scaling._asdict()},
         "genotype_names": genotypes.columns.to_numpy(object),
         "donors": donor_record(genotypes.index, ranks, details.assignment, genotypes)
         | {"gc_by_search": details.gc_by_search[ranks]},

@@ -41,9 +41,7 @@ def genotype_table(
         given = nam.io.read_genotype_pcs(given)
 
     if _names_columns(given):
-        return one_row_per_donor(
-            pd.concat([obs_column(adata, name) for name in list(given)[:n_pcs]], axis=1), donors
-        )
+        return one_row_per_donor(pd.concat([obs_column(adata, name) for name in list(given)[:n_pcs]], axis=1), donors)
     if isinstance(given, AnnData):
         given = _from_anndata(given, donor_key)
     if isinstance(given, pd.DataFrame | pd.Series):

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._counts import get_matrix
-from .._utils import check_choice, check_count, examples, logger, warn
-from ..get._expression import gene_names, split_cells
-from ..get._select import Labels, choose, present
+from nam._counts import get_matrix
+from nam._utils import check_choice, check_count, examples, logger, warn
+from nam.get._expression import gene_names, split_cells
+from nam.get._select import Labels, choose, present
+
 from ._marker_test import COLUMNS, MarkerTest
 from ._moments import donor_moments
 from ._records import write_record

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from .._utils import examples
+from nam._utils import examples
 
 _ENSEMBL = re.compile(r"ENS[A-Z]*G\d+")
 

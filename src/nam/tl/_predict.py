@@ -87,26 +87,18 @@ def predict(
     ocs = likeliest(probabilities, record["oc_of_atoms"])
     atoms = likeliest(probabilities, np.arange(probabilities.shape[1])).labels
     obs, obsm = oc_fields(ocs, probabilities, ocs.of_atoms.max() + 1)
-    obs = {
-        "gc": numbered(gcs[donors.codes], record["n_gc"]),
-        **obs,
-        "atom": numbered(atoms, probabilities.shape[1]),
-    }
+    obs = {"gc": numbered(gcs[donors.codes], record["n_gc"]), **obs, "atom": numbered(atoms, probabilities.shape[1])}
     obsm |= {"atom_probs": probabilities} | ({"pca": rows} if use_rep is None else {})
     record["params"] |= {"donor_key": donor_key, "use_rep": use_rep or f"{key_added}_pca", "predicted": True}
     record["donors"] = donor_record(donors.categories, np.arange(len(gcs)), assignment, genotypes)
     colours = {name: reference.uns.get(f"{key}_{name}_colors") for name in obs}
     result = write(adata, key_added, record, obs=obs, obsm=obsm, replaces=ALL_COLUMNS, copy=copy)
     target = adata if result is None else result
-    target.uns.update(
-        {f"{key_added}_{name}_colors": list(own) for name, own in colours.items() if own is not None}
-    )
+    target.uns.update({f"{key_added}_{name}_colors": list(own) for name, own in colours.items() if own is not None})
     return result
 
 
-def _genotypes(
-    adata: AnnData, donor_key: str, donors: pd.Categorical, given: Any, names: pd.Index
-) -> pd.DataFrame:
+def _genotypes(adata: AnnData, donor_key: str, donors: pd.Categorical, given: Any, names: pd.Index) -> pd.DataFrame:
     if given is None:
         return pd.DataFrame(np.nan, donors.categories, names)
     if names.empty:
@@ -116,7 +108,7 @@ def _genotypes(
     table = table.set_axis(as_text(table.columns), axis=1)
     wanted, offered = ([pc_number(name) or name for name in columns] for columns in (names, table.columns))
     if not set(wanted) <= set(offered):
-        msg = f"The fit used the donor variables {examples(names, 20)}, but `genotype_pcs` has {examples(table.columns, 20)}."
+        msg = f"The fit used {examples(names, 20)}, but `genotype_pcs` has {examples(table.columns, 20)}."
         raise ValueError(msg)
     return genotypes_for(donors.categories, table.iloc[:, [offered.index(name) for name in wanted]])
 

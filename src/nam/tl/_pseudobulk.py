@@ -4,19 +4,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._donor_ids import obs_column
-from .._utils import check_count
-from ..get._expression import renumber, split_cells, var_table
-from ..get._sums import sum_counts
+from nam._donor_ids import obs_column
+from nam._utils import check_count
+from nam.get._expression import renumber, split_cells, var_table
+from nam.get._sums import sum_counts
 
 
 def pseudobulk(
-    adata: AnnData,
-    *,
-    min_cells: int = 1,
-    layer: str | None = None,
-    n_jobs: int | None = None,
-    key: str = "nam",
+    adata: AnnData, *, min_cells: int = 1, layer: str | None = None, n_jobs: int | None = None, key: str = "nam"
 ) -> AnnData:
     """Sum the counts of each donor in each OC.
 
@@ -52,17 +47,13 @@ def pseudobulk(
 
     obs = samples.assign(total_counts=0)
     labels = [f"{key}_{level}" for level in ("gc", "oc", "atom")]
-    traits = donor_traits(
-        adata, [name for name in adata.obs.columns if name not in {*obs, *labels}], samples, codes
-    )
+    traits = donor_traits(adata, [name for name in adata.obs.columns if name not in {*obs, *labels}], samples, codes)
     obs = pd.concat([obs, traits], axis=1)[keep].assign(total_counts=totals)
     obs.index = pd.Index([f"{donor}_{oc}" for donor, oc in zip(obs["donor"], obs["oc"], strict=True)])
     return AnnData(counts, obs=obs, var=var_table(adata).copy())
 
 
-def donor_traits(
-    adata: AnnData, columns: list[str], samples: pd.DataFrame, codes: np.ndarray
-) -> pd.DataFrame:
+def donor_traits(adata: AnnData, columns: list[str], samples: pd.DataFrame, codes: np.ndarray) -> pd.DataFrame:
     """Those `columns` of `adata.obs` that have one value for each donor, with a row for each sample."""
     cells = np.flatnonzero(codes >= 0)
     sample_donors = samples["donor"].cat.codes.to_numpy()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..get._genes import stored_params
+from nam.get._genes import stored_params
 
 
 def write_record(

@@ -11,12 +11,7 @@ from ._write import OC_COLUMNS, check_writable, oc_fields, write
 
 
 def recut(
-    adata: AnnData,
-    resolution: float | None = None,
-    *,
-    n_oc: int | None = None,
-    key: str = "nam",
-    copy: bool = False,
+    adata: AnnData, resolution: float | None = None, *, n_oc: int | None = None, key: str = "nam", copy: bool = False
 ) -> AnnData | None:
     """Join the atoms into more or fewer OCs, without a refit.
 

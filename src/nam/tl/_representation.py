@@ -54,12 +54,10 @@ def numeric_values(table: pd.DataFrame, source: str) -> np.ndarray:
     values = np.empty(table.shape)
     for position, (name, column) in enumerate(table.items()):
         try:
-            values[:, position] = pd.to_numeric(
-                column.astype(object) if column.dtype == "category" else column
-            ).astype(float)
-        except (TypeError, ValueError) as error:
-            msg = (
-                f"Column {name!r} of {source} is not numeric ({error}). Leave it out, or code it as numbers."
+            values[:, position] = pd.to_numeric(column.astype(object) if column.dtype == "category" else column).astype(
+                float
             )
+        except (TypeError, ValueError) as error:
+            msg = f"Column {name!r} of {source} is not numeric ({error}). Leave it out, or code it as numbers."
             raise ValueError(msg) from error
     return values

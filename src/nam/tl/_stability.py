@@ -64,7 +64,9 @@ def stability(
     stored, names = donor_arrays(adata, key), donor_index(adata, key)
     cells = cell_labels(adata, key)["donor"].cat
     if "gc_by_search" not in stored or set(cells.categories) != set(names):
-        msg = "Stability needs the cohort that was fitted, not a subset or a prediction. Run `nam.tl.fit` on this object."
+        msg = (
+            "Stability needs the cohort that was fitted, not a subset or a prediction. Run `nam.tl.fit` on this object."
+        )
         raise ValueError(msg)
     donors = names.get_indexer(cells.categories)[cells.codes]
     order = np.argsort(donors, kind="stable")

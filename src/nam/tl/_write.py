@@ -18,9 +18,7 @@ ALL_COLUMNS = ("gc", "atom", *OC_COLUMNS)
 def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
     """Raise now for what would stop the result from being written after a long fit."""
     if not isinstance(adata, AnnData):
-        msg = (
-            f"`adata` must be an AnnData object, not {type(adata).__name__}. For arrays, use `nam.model.fit`."
-        )
+        msg = f"`adata` must be an AnnData object, not {type(adata).__name__}. For arrays, use `nam.model.fit`."
         raise TypeError(msg)
     if not isinstance(key, str) or not key or "/" in key:
         msg = f"The key of a fit must be text without a slash, not {key!r}."
@@ -29,7 +27,7 @@ def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
         msg = f"`adata.uns[{key!r}]` holds something other than a fit. Choose another `key_added`."
         raise ValueError(msg)
     if adata.isbacked and (copy or adata.is_view):
-        msg = "A backed AnnData cannot be copied, nor a view of one changed. Use the whole object in place, or `.to_memory()`."
+        msg = "Backed data cannot be copied, nor a view of it changed. Work in place on all of it, or use `to_memory`."
         raise ValueError(msg)
 
 
@@ -38,9 +36,7 @@ def numbered(codes: np.ndarray, n_labels: int | None = None) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, as_text(range(max(codes.max() + 1, n_labels or 0))))
 
 
-def oc_fields(
-    ocs: Clusters, atom_probabilities: Any, n_oc: int | None = None
-) -> tuple[dict[str, Any], dict[str, Any]]:
+def oc_fields(ocs: Clusters, atom_probabilities: Any, n_oc: int | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
     """What a cut of the atom tree sets in `obs` and in `obsm`."""
     membership = sparse.csr_matrix(np.eye(ocs.of_atoms.max() + 1, dtype=np.float32)[ocs.of_atoms])
     summed = sparse.csr_matrix(atom_probabilities) @ membership

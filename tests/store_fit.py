@@ -1,0 +1,34 @@
+"""Write a small fit with every analysis to each path given, as h5ad or zarr."""
+
+import sys
+import tempfile
+
+import anndata as ad
+import pandas as pd
+
+import nam
+
+
+def analysed_cohort(folder):
+    sizes = {"n_donors": 16, "cells_per_donor": 45, "n_genes": 100, "n_variants": 3000, "n_gc": 2, "n_oc": 3}
+    files = nam.datasets.simulate_files(folder, **sizes, rng=2)
+    adata, genotype_pcs = nam.pp.recipe(
+        ad.read_h5ad(files["counts"]), "donor", files["genotypes"], n_comps=3, n_genotype_comps=2
+    )
+    nam.tl.fit(adata, "donor", genotype_pcs, n_init=2)
+    nam.tl.markers(adata)
+    nam.tl.enrich(adata, files["gene_sets"])
+    nam.tl.annotate(adata)
+    nam.tl.differential_expression(adata, "0", "1", oc="0", min_cells=3, min_counts=3)
+    nam.tl.agreement(adata, "true_oc")
+    nam.tl.association(adata, pd.read_csv(files["traits"]))
+    nam.tl.stability(adata, n_resamples=4)
+    adata.obsm["X_umap"] = adata.obsm["X_pca"][:, :2].copy()
+    return adata
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        cohort = analysed_cohort(scratch)
+    for path in sys.argv[1:]:
+        cohort.write_zarr(path) if path.endswith(".zarr") else cohort.write_h5ad(path)
