@@ -8,7 +8,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._counts import get_matrix, iter_row_blocks
-from nam._utils import is_dask
+from nam._utils import in_memory, is_dask
 
 from ._donors import genotype_pcs
 from ._plot_data import NothingToDrawError, donor_gcs
@@ -61,8 +61,7 @@ def _leading_columns(adata: AnnData, name: str, rows: np.ndarray, width: int) ->
     """Sorted `rows` of `X` or of an entry of `obsm`, however it is held."""
     matrix: Any = get_matrix(adata, None) if name == "X" else adata.obsm[name]
     if hasattr(matrix, "columns"):
-        table = matrix if isinstance(matrix, pd.DataFrame) else matrix.to_memory()
-        matrix = table.iloc[:, :width].astype(float).to_numpy()
+        matrix = in_memory(matrix).iloc[:, :width].astype(float).to_numpy()
     matrix = matrix[:, None] if len(matrix.shape) == 1 else matrix
     if matrix.shape[1] < width:
         msg = f"{name!r} needs {width} columns to be drawn, but has {matrix.shape[1]}. Compute it again."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._utils import examples
+from nam._utils import examples, in_memory
 
 from ._store import cell_labels
 
@@ -35,11 +35,6 @@ def renumber(codes: np.ndarray, keep: np.ndarray) -> np.ndarray:
     return np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)[codes]
 
 
-def var_table(adata: AnnData) -> pd.DataFrame:
-    """`adata.var` in memory, even if `adata` was read lazily."""
-    return adata.var if isinstance(adata.var, pd.DataFrame) else adata.var.to_memory()
-
-
 def gene_names(adata: AnnData, gene_symbols: str | None) -> pd.Series:
     """The name to show for each gene, indexed by `var_names`, which stand in for missing symbols."""
     ids = adata.var_names.astype(object)
@@ -57,7 +52,7 @@ def gene_names(adata: AnnData, gene_symbols: str | None) -> pd.Series:
             f"The columns are: {examples(adata.var.columns, 20)}."
         )
         raise KeyError(msg)
-    symbols = var_table(adata)[gene_symbols]
+    symbols = in_memory(adata.var)[gene_symbols]
     names = ["" if pd.isna(symbol) else str(symbol).strip() for symbol in symbols]
     return pd.Series([name or id_ for name, id_ in zip(names, ids, strict=True)], index=ids, dtype=object)
 

@@ -7,7 +7,7 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from nam._utils import is_dask
+from nam._utils import in_memory
 
 from ._store import stored_fit
 
@@ -29,8 +29,7 @@ def atom_probabilities(adata: AnnData, key: str) -> sparse.csr_array:
     if f"{key}_atom_probs" not in adata.obsm:
         msg = f"`adata.obsm` has lost {key + '_atom_probs'!r}. Restore it or run `nam.tl.fit` again."
         raise KeyError(msg)
-    matrix = adata.obsm[f"{key}_atom_probs"]
-    return sparse.csr_array(matrix.compute() if is_dask(matrix) else matrix)
+    return sparse.csr_array(in_memory(adata.obsm[f"{key}_atom_probs"]))
 
 
 def without_oc_results(adata: AnnData, key: str) -> dict[str, Any]:

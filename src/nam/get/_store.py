@@ -6,7 +6,7 @@ import pandas as pd
 from anndata import AnnData
 
 from nam._donor_ids import donor_labels, obs_column
-from nam._utils import is_dask
+from nam._utils import in_memory, is_dask
 
 FORMAT_VERSION = 1
 
@@ -18,7 +18,7 @@ def stored_fit(adata: AnnData, key: str) -> dict[str, Any]:
         msg = f"`adata.uns[{key!r}]` holds no fit. Run `nam.tl.fit` first, or pass the `key` it was given."
         raise KeyError(msg)
     if is_dask(fit.get("tree")):
-        fit = adata.uns[key] = _in_memory(fit)
+        fit = adata.uns[key] = _loaded(fit)
     if fit["format_version"] > FORMAT_VERSION:
         msg = (
             f"This fit is stored in format {fit['format_version']}, and this release reads up to "
@@ -48,10 +48,8 @@ def cell_labels(adata: AnnData, key: str) -> pd.DataFrame:
     return pd.DataFrame({**labels, "donor": donor_labels(adata, donor_key)}, index=adata.obs_names)
 
 
-def _in_memory(stored: Any) -> Any:
+def _loaded(stored: Any) -> Any:
     """A record that `anndata.experimental.read_lazy` left on disk."""
     if isinstance(stored, dict):
-        return {name: _in_memory(value) for name, value in stored.items()}
-    if is_dask(stored):
-        return stored.compute()
-    return stored.to_memory() if hasattr(stored, "to_memory") else stored
+        return {name: _loaded(value) for name, value in stored.items()}
+    return in_memory(stored)

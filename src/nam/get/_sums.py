@@ -11,11 +11,10 @@ from typing import Any
 import numba
 import numpy as np
 from anndata import AnnData
-from joblib import effective_n_jobs
 from scipy import sparse
 
 from nam._counts import get_matrix, is_logged, iter_row_blocks
-from nam._utils import check_count
+from nam._utils import count_threads
 
 TARGET_SUM = 1e4
 _VALUES_PER_TASK = 500_000
@@ -65,9 +64,7 @@ def _source(layer: str | None) -> str:
 
 def _scan(kernel: Callable[..., bool], matrix: Any, codes: np.ndarray, n_jobs: int | None, *args: Any) -> bool:
     """Run `kernel` over the cells, and return whether it accepted all their values."""
-    if n_jobs not in (None, -1):
-        check_count("n_jobs", n_jobs)
-    n_threads = effective_n_jobs(n_jobs or -1)
+    n_threads = count_threads(n_jobs)
     whole = sparse.issparse(matrix) and matrix.format == "csr" and matrix.has_canonical_format
     with ThreadPoolExecutor(n_threads) as pool:
         for cells, block in [(slice(None), matrix)] if whole else iter_row_blocks(matrix):

@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Any
 
 import numpy as np
-from joblib import cpu_count
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from nam._utils import is_dask
+from nam._utils import count_threads, is_dask
 
 from ._batch import check_finite
 from ._cells import Cells, MemoryCells
@@ -49,7 +47,7 @@ def donor_rows(variables: Any, n_donors: int) -> np.ndarray:
 @contextmanager
 def open_cells(rows: Any, donors: np.ndarray, n_jobs: int | None) -> Iterator[tuple[Cells, Executor | None]]:
     """The source of cells and its threads. `donors` are 0, 1, ... with none skipped."""
-    n_threads = _count_threads(n_jobs)
+    n_threads = count_threads(n_jobs)
     rows = sparse.csr_array(rows) if sparse.issparse(rows) else rows if is_dask(rows) else np.asarray(rows)
     check_matrix(rows, "cells")
     if rows.shape[0] != len(donors):
@@ -68,12 +66,3 @@ def open_cells(rows: Any, donors: np.ndarray, n_jobs: int | None) -> Iterator[tu
             yield DaskCells(rows, donors, n_donors), pool
         else:
             yield MemoryCells(rows, donors, n_donors, pool), pool
-
-
-def _count_threads(n_jobs: int | None) -> int:
-    if n_jobs is None:
-        return cpu_count()
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        msg = f"`n_jobs` must be a number of threads, or None or -1 for every core, not {n_jobs!r}."
-        raise ValueError(msg)
-    return int(n_jobs) if n_jobs > 0 else max(cpu_count() + 1 + int(n_jobs), 1)

@@ -1,6 +1,5 @@
 """Run a function over the row blocks of a matrix, on threads or on Dask's workers."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,19 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from nam._counts import as_csr, iter_row_blocks
-from nam._utils import check_count, is_dask
+from nam._utils import count_threads, is_dask
 
 T = TypeVar("T")
 # Dask chunks in one graph, which bounds the results that are held at once.
 _BATCH = 64
-
-
-def count_threads(n_jobs: int | None) -> int:
-    """`n_jobs`, with None and -1 for every core that this process may use."""
-    if n_jobs is None or n_jobs == -1:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    check_count("n_jobs", n_jobs)
-    return n_jobs
 
 
 def map_row_blocks(

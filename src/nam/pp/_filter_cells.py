@@ -8,6 +8,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._counts import check_values, get_matrix, is_logged, row_totals
+from nam._donor_ids import obs_column
 from nam._utils import examples
 
 from ._blocks import map_row_blocks
@@ -76,7 +77,7 @@ def filter_cells_by_counts(
 
 
 def select_by_score(selection: Selection, score_key: str, min_score: float) -> None:
-    column = selection.obs(score_key)
+    column = obs_column(selection.adata, score_key)
     try:
         numbers = column if pd.api.types.is_numeric_dtype(column) else pd.to_numeric(column.astype(object))
     except (ValueError, TypeError) as error:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from nam._donor_ids import donor_labels
 from nam._utils import examples, warn
 
 from ._selection import Selection, usual_range
@@ -47,12 +48,8 @@ def filter_donors(
 
 def donors_of(selection: Selection, donor_key: str) -> tuple[np.ndarray, pd.Index, np.ndarray]:
     """Each cell's donor number, the donor ids as text, and how many cells each has left."""
-    codes, ids = pd.factorize(selection.obs(donor_key))
-    if n_missing := np.sum(codes < 0):
-        msg = f"{n_missing} cells have no donor in `adata.obs[{donor_key!r}]`. Remove them first."
-        raise ValueError(msg)
-    names = [str(int(x)) if isinstance(x, float | np.floating) and x % 1 == 0 else str(x) for x in ids]
-    return codes, pd.Index(names), np.bincount(codes[selection.rows], minlength=len(ids))
+    donors = donor_labels(selection.adata, donor_key)
+    return donors.codes, donors.categories, np.bincount(donors.codes[selection.rows], minlength=len(donors.categories))
 
 
 def select_by_size(selection: Selection, donor_key: str, n_deviations: float, deviation: str) -> None:

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from nam._counts import get_matrix, is_logged
 from nam._projection import Projection, store_projection
-from nam._utils import check_count, check_positive, logger
+from nam._utils import check_count, check_positive, logger, make_rng
 
 from ._eigen import leading_eigenvectors
 from ._expression import Expression
@@ -99,7 +99,7 @@ def pca(
             lambda vectors: factors * values.covariance_times(for_all_genes(factors * vectors))[used],
             size=len(factors),
             count=min(n_comps, len(factors), adata.n_obs - 1),
-            rng=np.random.default_rng(rng),
+            rng=make_rng(rng),
         )
     weights, loadings = for_all_genes(factors * loadings), for_all_genes(loadings)
     scores = values.scores(weights)

@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._counts import check_values, get_matrix, is_logged
-from nam._utils import check_choice, check_positive, examples, logger, warn
+from nam._utils import check_choice, check_positive, logger, warn
 
 from ._blocks import map_row_blocks
 from ._kernels import column_sums
@@ -45,14 +45,6 @@ class Selection:
         if unit == "cells":
             self.__dict__.pop("gene_sums", None)
 
-    def obs(self, key: str) -> pd.Series:
-        """A column of `obs`."""
-        if key not in self.adata.obs.columns:
-            msg = f"`adata.obs` has no column {key!r}. Its columns are: {examples(self.adata.obs.columns, 20)}."
-            raise KeyError(msg)
-        column = self.adata.obs[key]
-        return column if isinstance(column, pd.Series) else pd.Series(np.asarray(column))
-
     @cached_property
     def gene_sums(self) -> np.ndarray:
         """For each gene, over the cells that are left: the cells that express it, and its total."""
@@ -65,7 +57,7 @@ class Selection:
         table = pd.DataFrame(self.steps, columns=["step", "unit", "rule", "before", "removed", "after"])
         tables = [part for part in (adata.uns.get(QC_KEY, ()), table) if len(part)]
         if tables:
-            adata.uns[QC_KEY] = pd.concat(tables, ignore_index=True)
+            adata.uns[QC_KEY] = pd.concat(tables, ignore_index=True).astype(dict.fromkeys(table.columns[:3], object))
         return adata
 
     def finish(self, *, copy: bool) -> AnnData | None:

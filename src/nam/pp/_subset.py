@@ -8,7 +8,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._counts import count_stored, iter_row_blocks
-from nam._utils import is_dask
+from nam._utils import in_memory, is_dask
 
 from ._blocks import dask_row_chunks
 from ._kernels import copy_kept
@@ -17,7 +17,7 @@ from ._kernels import copy_kept
 def subset(adata: AnnData, rows: np.ndarray, columns: np.ndarray) -> AnnData:
     """A copy of the chosen rows and columns. Dask arrays stay lazy; backed data is loaded."""
     slots: dict[str, Any] = {slot: dict(getattr(adata, slot)) for slot in ("obsm", "varm", "obsp", "varp")}
-    obs, var = (table.to_memory() if hasattr(table, "to_memory") else table for table in (adata.obs, adata.var))
+    obs, var = in_memory(adata.obs), in_memory(adata.var)
     result = AnnData(obs=obs.copy(deep=False), var=var.copy(deep=False), uns=deepcopy(dict(adata.uns)), **slots)
     result = result[rows, columns].copy()
     if (not adata.isbacked or "X" in adata.file) and adata.X is not None:

@@ -4,7 +4,7 @@ import pandas as pd
 from anndata import AnnData
 
 from nam._gene_sets import GeneSets
-from nam.get._expression import var_table
+from nam._utils import in_memory
 from nam.get._genes import enrichment
 from nam.get._store import cell_labels, stored_fit
 
@@ -54,7 +54,7 @@ def annotate(
     source = adata
     if gene_sets is not None:
         # A stand-in without cells, so that the stored enrichment is not replaced.
-        source = AnnData(var=var_table(adata), uns={key: stored_fit(adata, key)})
+        source = AnnData(var=in_memory(adata.var), uns={key: stored_fit(adata, key)})
         enrich(source, gene_sets, gene_symbols, max_size=None, key=key)
 
     best = enrichment(source, n_terms=2, key=key).astype({"oc": str})

@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 from tqdm import tqdm
 
-from nam._utils import check_choice, check_count, examples, warn
+from nam._utils import check_choice, check_count, count_threads, examples, warn
 from nam.get._expression import gene_names, renumber, split_cells
 from nam.get._select import Labels, choose, present
 from nam.get._sums import sum_counts
@@ -37,7 +37,7 @@ def differential_expression(
     min_counts: int = 10,
     layer: str | None = None,
     gene_symbols: str | None = None,
-    n_jobs: int = 1,
+    n_jobs: int | None = 1,
     key: str = "nam",
     copy: bool = False,
 ) -> AnnData | None:
@@ -89,8 +89,9 @@ def differential_expression(
     """
     check_choice("method", method, ("pydeseq2", "edger", "edger_legacy"))
     check_count("min_donors", min_donors, 2)
-    for name, value in {"min_cells": min_cells, "min_counts": min_counts, "n_jobs": n_jobs}.items():
-        check_count(name, value)
+    check_count("min_cells", min_cells)
+    check_count("min_counts", min_counts)
+    n_jobs = count_threads(n_jobs)
     names = gene_names(adata, gene_symbols)
     samples, codes = split_cells(adata, key)
     ocs, all_gcs = choose("oc", oc, present(samples["oc"])), present(samples["gc"])

@@ -12,7 +12,7 @@ from scipy import sparse
 import nam.io
 from nam._donor_ids import as_text, obs_column
 from nam._donor_table import pc_columns
-from nam._utils import examples, is_dask, warn
+from nam._utils import examples, in_memory, warn
 from nam.model._input import MAX_DIMENSIONS
 
 from ._join_donors import indexed_by_donor, one_row_per_donor
@@ -62,9 +62,9 @@ def _leading(table: pd.DataFrame, n_pcs: int | None) -> pd.DataFrame:
 
 
 def _frame(matrix: Any) -> pd.DataFrame:
-    if hasattr(matrix, "columns"):
-        return matrix if isinstance(matrix, pd.DataFrame) else matrix.to_memory()
-    matrix = matrix.compute() if is_dask(matrix) else matrix
+    matrix = in_memory(matrix)
+    if isinstance(matrix, pd.DataFrame):
+        return matrix
     values = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
     if values.ndim not in (1, 2):
         msg = (

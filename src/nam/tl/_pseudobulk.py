@@ -5,8 +5,8 @@ import pandas as pd
 from anndata import AnnData
 
 from nam._donor_ids import obs_column
-from nam._utils import check_count
-from nam.get._expression import renumber, split_cells, var_table
+from nam._utils import check_count, in_memory
+from nam.get._expression import renumber, split_cells
 from nam.get._sums import sum_counts
 
 
@@ -50,7 +50,7 @@ def pseudobulk(
     traits = donor_traits(adata, [name for name in adata.obs.columns if name not in {*obs, *labels}], samples, codes)
     obs = pd.concat([obs, traits], axis=1)[keep].assign(total_counts=totals)
     obs.index = pd.Index([f"{donor}_{oc}" for donor, oc in zip(obs["donor"], obs["oc"], strict=True)])
-    return AnnData(counts, obs=obs, var=var_table(adata).copy())
+    return AnnData(counts, obs=obs, var=in_memory(adata.var).copy())
 
 
 def donor_traits(adata: AnnData, columns: list[str], samples: pd.DataFrame, codes: np.ndarray) -> pd.DataFrame:

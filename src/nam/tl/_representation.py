@@ -8,7 +8,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._counts import get_matrix, iter_row_blocks
-from nam._utils import examples, is_dask
+from nam._utils import examples, in_memory, is_dask
 from nam.model._input import check_matrix
 
 # scanpy 1.13 moves the first to the second.
@@ -34,10 +34,8 @@ def representation_key(adata: AnnData, use_rep: str | None) -> str:
 def representation(adata: AnnData, key: str, n_pcs: int | None) -> Any:
     """The first `n_pcs` columns. Sparse matrices stay sparse, and Dask arrays lazy."""
     matrix = get_matrix(adata, None) if key == "X" else adata.obsm[key]
-    if hasattr(matrix, "to_memory") and hasattr(matrix, "columns"):
-        matrix = matrix.to_memory()
-    if isinstance(matrix, pd.DataFrame):
-        matrix = numeric_values(matrix.iloc[:, :n_pcs], f"`obsm[{key!r}]`")
+    if hasattr(matrix, "columns"):
+        matrix = numeric_values(in_memory(matrix).iloc[:, :n_pcs], f"`obsm[{key!r}]`")
     if len(matrix.shape) == 1:
         matrix = matrix[:, None]
     width = min(matrix.shape[1], n_pcs or matrix.shape[1])
