@@ -18,14 +18,6 @@ def test_blocks_tile_the_matrix(storage, tmp_path, monkeypatch):
     assert [i for part in rows for i in range(part.start, part.stop)] == list(range(adata.n_obs))
     np.testing.assert_array_equal(sparse.vstack(blocks).toarray(), adata.X)
     assert sum(block.nnz for block in blocks) == np.count_nonzero(adata.X)
-    assert _counts.is_counts(matrix)
-
-
-@pytest.mark.parametrize("value", [0.5, -1, np.nan, np.inf])
-def test_one_value_spoils_counts(value):
-    counts = make_counts().X
-    counts[-1, -1] = value
-    assert not _counts.is_counts(counts)
 
 
 def test_logged_data_is_recognised_by_its_values():

@@ -104,17 +104,6 @@ def _iter_csc(matrix: Any) -> Iterator[tuple[slice, sparse.csr_matrix]]:
             yield slice(band.start + rows.start, band.start + rows.stop), block
 
 
-def is_counts(matrix: Any) -> bool:
-    """Whether every value is a whole number of at least zero. Reads the whole matrix if so."""
-    for _, block in iter_row_blocks(matrix):
-        values = block.data
-        if not np.all(np.isfinite(values) & (values >= 0)):
-            return False
-        if values.dtype.kind == "f" and np.any(values != np.rint(values)):
-            return False
-    return True
-
-
 def is_logged(adata: AnnData, layer: str | None) -> bool:
     """Whether the values are on a log scale already, judged from the first block that has any.
 

@@ -12,7 +12,6 @@ from types import FrameType, ModuleType
 from typing import Any
 
 import numpy as np
-from joblib import cpu_count
 
 logger = logging.getLogger("nam")
 
@@ -70,14 +69,6 @@ def make_rng(rng: int | np.random.Generator | None) -> np.random.Generator:
     except (TypeError, ValueError) as error:
         msg = f"`rng` must be a non-negative whole number, a NumPy Generator or None, not {rng!r}."
         raise ValueError(msg) from error
-
-
-def count_threads(n_jobs: int | None) -> int:
-    """`n_jobs`, with None and -1 for every core that this process may use."""
-    if n_jobs is None or n_jobs == -1:
-        return cpu_count()
-    check_count("n_jobs", n_jobs)
-    return int(n_jobs)
 
 
 def in_memory(value: Any) -> Any:

@@ -18,6 +18,6 @@ def test_intervals_cover_the_true_proportions(fitted_cohort):
         obs["nam_oc"] = obs["nam_oc"].array.from_codes(
             (rng.random((len(obs), 1)) > limits[:, :2]).sum(1), ["0", "1", "2"]
         )
-        table = nam.get.gc_composition(fitted_cohort, level=0.9)
+        table = nam.get.gc_composition(fitted_cohort, coverage=0.9)
         covered += list((table["lower"] < np.tile(truth, 2)) & (np.tile(truth, 2) < table["upper"]))
     assert 0.85 < np.mean(covered) < 0.94

@@ -1,5 +1,6 @@
 from itertools import islice
 
+import anndata as ad
 import numpy as np
 import pytest
 from cohorts import gc_ari, oc_ari, small_cohort
@@ -80,3 +81,10 @@ def test_a_large_cohort_without_structure_has_one_gc():
     posterior = adata.uns["nam"]["posterior"]
     assert posterior["kappa"] == posterior["max_kappa"] < 100
     assert adata.obs["nam_gc"].nunique() == 1
+
+
+def test_atoms_of_a_real_type_join_in_many_dimensions(real_data):
+    adata = ad.read_h5ad(real_data / "onek1k_40.h5ad")
+    nam.pp.pca(adata, 20)
+    nam.tl.fit(adata, "donor", model="cam", n_pcs=20, n_init=1)
+    assert oc_ari(adata, "cell_type") > 0.9

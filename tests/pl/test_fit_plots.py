@@ -264,3 +264,11 @@ def test_bad_input_is_named(adata, plot, message):
     with pytest.raises(ValueError, match=message):
         plot(adata)
     assert not plt.get_fignums()
+
+
+def test_no_gc_passes_when_the_partition_does_not_recur(fitted_cohort):
+    nam.tl.stability(fitted_cohort, n_resamples=2)
+    fitted_cohort.uns["nam"]["stability"]["table"]["ari"] = 0.1
+    verdict, _, _ = nam.pl.stability(fitted_cohort, show=False)
+    assert verdict.get_title() == "The GCs may be noise: ARI 0.10"
+    assert all(bar.get_hatch() for bar in verdict.patches)

@@ -57,7 +57,8 @@ def test_every_array_type_as_x(fitted_cohort, store):
     adata, genotype_pcs = small_cohort()
     wide = np.hstack([adata.obsm["X_pca"], np.ones((adata.n_obs, 200), np.float32)])
     adata = ad.AnnData(store(wide), obs=adata.obs)
-    fit(adata, genotype_pcs, use_rep="X", n_pcs=3)
+    with pytest.warns(UserWarning, match="first 3 of the 203 columns"):
+        fit(adata, genotype_pcs, use_rep="X", n_pcs=3)
     assert labels(adata) == labels(fitted_cohort)
     with pytest.raises(ValueError, match="203 dimensions, and the limit is 128"):
         fit(adata, genotype_pcs, use_rep="X", n_pcs=None)
@@ -96,7 +97,7 @@ def test_single_donor():
 def test_refit_leaves_nothing_stale(fitted_cohort):
     adata = fitted_cohort
     nam.tl.agreement(adata, "true_oc")
-    adata.obs["nam_name"] = "old"
+    adata.obs["nam_name"], adata.uns["nam"]["annotation"] = "old", {}
     adata.uns.update(nam_oc_colors=["red"], nam_gc_colors=["red"], dendrogram_nam_oc={}, true_oc_colors=["blue"])
     nam.tl.fit(adata, "donor", model="cam", n_init=1)
     assert set(adata.uns) == {"nam", "true_oc_colors"}
@@ -153,6 +154,12 @@ def test_wrong_options(options, error, message):
     assert (list(adata.obs), list(adata.uns)) == (["donor", "true_gc", "true_oc"], ["mine"])
 
 
+def test_a_binary_donor_variable_is_warned_of():
+    adata, genotype_pcs = small_cohort()
+    with pytest.warns(UserWarning, match="'sex' take only a few values"):
+        fit(adata, genotype_pcs.set_axis(["a", "b"], axis=1).assign(sex=np.arange(30) % 2), n_init=1)
+
+
 def test_missing_pca():
     adata, genotype_pcs = small_cohort()
     del adata.obsm["X_pca"]
@@ -177,7 +184,7 @@ def test_real_cohorts(real_data, name, least):
     assert adata.obs["nam_gc"].nunique() <= 6
 
 
-@pytest.mark.filterwarnings("ignore:All 50 atoms")
+@pytest.mark.filterwarnings("ignore:All 50 atoms", "ignore:Only the first 5")
 def test_real_cohort_with_many_identical_cells(real_data):
     adata = ad.read_h5ad(real_data / "onek1k_961.h5ad")
     nam.tl.fit(adata, "donor", real_data / "onek1k_961_donors.csv", use_rep="X", n_init=1)

@@ -98,3 +98,17 @@ def test_bad_tables(given, error, message):
 def test_columns_must_be_constant_within_donors():
     with pytest.raises(ValueError, match=r"'a' varies.*'7'"):
         resolve(["a"], cohort([7, 7, 12, 10]))
+
+
+@pytest.mark.parametrize("rows", [[0, 1, 2], ["0", "1", "2"], pd.Index([0, 1, 2], name="row")])
+def test_numbered_donors_are_never_joined_by_position(rows):
+    adata, table = cohort([1, 0, 2, 0]), TABLE.set_axis(rows)
+    assert resolve(table.assign(donor=[2, 0, 1]), adata)["PC2"].to_dict() == {"0": 2, "1": 3, "2": 1}
+    with pytest.raises(ValueError, match="index or its column 'sample'"):
+        resolve(table.assign(sample=[2.0, 0.0, 1.0]), adata)
+    assert resolve(table.assign(order=[2, 0, 1]).rename_axis("donor"), adata)["PC2"].tolist() == [1, 2, 3]
+
+
+def test_dropping_a_named_column_is_warned_of():
+    with pytest.warns(UserWarning, match="'a' are used, and not 'b'"):
+        resolve(["a", "b"], n_pcs=1)

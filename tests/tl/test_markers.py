@@ -1,4 +1,3 @@
-import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
@@ -175,8 +174,7 @@ def test_copy_and_views_leave_the_input_alone():
     adata = planted()
     before = adata.X.copy()
     assert "markers" in nam.tl.markers(adata, copy=True).uns["nam"]
-    with pytest.warns(ad.ImplicitModificationWarning):
-        nam.tl.markers(adata[:500])
+    nam.tl.markers(adata[:500])
     assert "markers" not in adata.uns["nam"]
     assert (before != adata.X).nnz == 0
 

@@ -36,10 +36,20 @@ def test_counts_are_projected(tmp_path):
     reference, new = ad.read_h5ad(files["counts"]), ad.read_h5ad(files["counts"])[:500, ::-1].copy()
     nam.pp.pca(reference)
     nam.tl.fit(reference, "donor", model="cam", n_init=1)
+    nam.tl.markers(reference)
+    nam.tl.annotate(reference, files["gene_sets"])
     nam.pp.pca(new)
     nam.tl.predict(new, reference)
     np.testing.assert_allclose(new.obsm["nam_pca"], reference.obsm["X_pca"][:500, :5], atol=1e-3)
     assert (new.obs["nam_oc"].to_numpy(str) == reference.obs["nam_oc"][:500].to_numpy(str)).mean() > 0.99
+    assert (new.obs["nam_name"].to_numpy(str) == reference.obs["nam_name"][:500].to_numpy(str)).mean() > 0.99
+    nam.tl.fit(new, "donor", model="cam", n_init=1)
+    assert "nam_pca" not in new.obsm
+    assert "nam_name" not in new.obs
+
+    nam.pp.pca(reference, scale=False)
+    with pytest.raises(ValueError, match="computed again after its fit"):
+        nam.tl.predict(new, reference)
 
 
 def test_other_spaces_are_refused(fitted_cohort):

@@ -26,4 +26,4 @@ def test_gcs_made_of_noise_are_not():
 
 def test_a_subset_is_refused(fitted_cohort):
     with pytest.raises(ValueError, match="not a subset"):
-        nam.tl.stability(fitted_cohort[:100].copy())
+        nam.tl.stability(fitted_cohort[::2].copy())

@@ -10,8 +10,8 @@ from scipy import sparse
 from nam._counts import get_matrix, iter_row_blocks
 from nam._utils import in_memory, is_dask
 
-from ._donors import genotype_pcs
-from ._plot_data import NothingToDrawError, donor_gcs
+from ._donors import donor_gcs, genotype_pcs
+from ._plot_data import NothingToDrawError
 from ._store import stored_fit
 
 # scanpy 1.13 drops the prefix.

@@ -7,7 +7,7 @@ from anndata import AnnData
 from nam._donor_ids import as_text
 
 from ._jaccard import donor_stability
-from ._store import stored_fit
+from ._store import cell_labels, stored_fit
 
 
 def donors(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
@@ -101,3 +101,9 @@ def with_variables(table: pd.DataFrame, variables: pd.DataFrame) -> pd.DataFrame
     """`table` with the donor variables as further columns, renamed where they would clash."""
     clashes = {name: f"{name}_variable" for name in variables.columns if name in table.columns}
     return pd.concat([table, variables.rename(columns=clashes)], axis=1)
+
+
+def donor_gcs(adata: AnnData, key: str) -> pd.Series:
+    """The GC of each donor that has labelled cells in `adata`, as `obs` names them."""
+    first = cell_labels(adata, key).dropna().drop_duplicates("donor")
+    return first["gc"].cat.remove_unused_categories().set_axis(as_text(first["donor"]))

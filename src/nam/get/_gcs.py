@@ -6,7 +6,7 @@ from anndata import AnnData
 from scipy import stats
 
 from ._composition import composition
-from ._donors import donors, genotype_pcs, with_variables
+from ._donors import donor_gcs, donors, genotype_pcs, with_variables
 
 _AVERAGED = ("gc_prob", "genotype_evidence", "cell_evidence", "stability")
 
@@ -34,7 +34,7 @@ def gcs(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
     return with_variables(pd.concat([sizes, means], axis=1), centres)
 
 
-def gc_composition(adata: AnnData, *, level: float = 0.95, key: str = "nam") -> pd.DataFrame:
+def gc_composition(adata: AnnData, *, coverage: float = 0.95, key: str = "nam") -> pd.DataFrame:
     """Each GC's mean proportion of each OC, with a credible interval.
 
     The interval is that of a beta posterior under Jeffreys' prior. Each donor counts for as many independent
@@ -45,7 +45,7 @@ def gc_composition(adata: AnnData, *, level: float = 0.95, key: str = "nam") -> 
     ----------
     adata
         A fitted object.
-    level
+    coverage
         The probability inside the interval.
     key
         The key of the fit.
@@ -54,18 +54,21 @@ def gc_composition(adata: AnnData, *, level: float = 0.95, key: str = "nam") -> 
     -------
     A row for each GC and OC: ``gc``, ``oc``, ``proportion``, ``lower`` and ``upper``.
     """
-    if not 0 < level < 1:
-        msg = f"`level` must lie between 0 and 1, not {level!r}."
+    if not 0 < coverage < 1:
+        msg = f"`coverage` must lie between 0 and 1, not {coverage!r}."
         raise ValueError(msg)
     counts = composition(adata, normalize=False, key=key)
-    gc = donors(adata, key=key)["gc"].loc[counts.index].cat.remove_unused_categories()
+    gc = donor_gcs(adata, key)
+    counts = counts.loc[gc.index]
     members = np.eye(len(gc.cat.categories))[gc.cat.codes]
     sizes = counts.to_numpy().sum(1, keepdims=True)
     shares = counts.to_numpy() / sizes
     weights = sizes / (1 + (sizes - 1) * _correlation_within_donors(shares, sizes, members))
     effective = members.T @ weights
     proportion = members.T @ (weights * shares) / effective
-    lower, upper = stats.beta.interval(level, 0.5 + effective * proportion, 0.5 + effective * (1 - proportion).clip(0))
+    lower, upper = stats.beta.interval(
+        coverage, 0.5 + effective * proportion, 0.5 + effective * (1 - proportion).clip(0)
+    )
     rows = pd.MultiIndex.from_product(
         [pd.Categorical(names, names) for names in (gc.cat.categories, counts.columns)], names=["gc", "oc"]
     )

@@ -10,6 +10,7 @@ from scipy import special, stats
 from ._coordinates import cell_pcs, donor_pcs
 from ._donors import gc_probabilities
 from ._model import atom_probabilities
+from ._pca_identity import has_other_pca
 from ._plot_data import NothingToDrawError
 from ._store import stored_fit
 
@@ -40,6 +41,9 @@ class Marginal(NamedTuple):
 def cell_marginals(adata: AnnData, rows: np.ndarray, key: str) -> list[Marginal]:
     """The PCs of these cells, against the atoms in the proportions that they have among them."""
     fit = stored_fit(adata, key)
+    if has_other_pca(adata, adata, key):
+        msg = "The PCA was computed again after the fit, whose atoms do not describe it. Run `nam.tl.fit` again."
+        raise NothingToDrawError(msg)
     weights = atom_probabilities(adata, key)[rows].sum(0, dtype=np.float64)
     return _marginals(cell_pcs(adata, rows, key), weights, fit["posterior"]["atoms"], fit["standardization"]["cells"])
 

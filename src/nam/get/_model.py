@@ -13,7 +13,7 @@ from ._store import stored_fit
 
 _LEARNT = (
     *("format_version", "version", "params", "elbo", "converged", "n_gc", "posterior", "standardization"),
-    *("genotype_names", "tree", "oc_of_atoms", "trace", "searches"),
+    *("genotype_names", "pca_variance", "tree", "oc_of_atoms", "trace", "searches", "annotation"),
 )
 _ABOUT_OCS = ("markers", "differential_expression", "enrichment", "annotation", "agreement")
 
@@ -40,9 +40,14 @@ def without_oc_results(adata: AnnData, key: str) -> dict[str, Any]:
 def learnt(adata: AnnData, key: str) -> dict[str, Any]:
     """A copy of the fit's record, less all that is about its own donors and cells."""
     fit = stored_fit(adata, key)
-    return deepcopy({name: fit[name] for name in _LEARNT})
+    return deepcopy({name: fit[name] for name in _LEARNT if name in fit})
 
 
 def donor_arrays(adata: AnnData, key: str) -> dict[str, np.ndarray]:
     """The arrays that have a row for each donor."""
     return stored_fit(adata, key)["donors"]
+
+
+def is_prediction(adata: AnnData, key: str) -> bool:
+    """Whether the labels come from `nam.tl.predict`."""
+    return key in adata.uns and "predicted" in stored_fit(adata, key)["params"]

@@ -26,12 +26,6 @@ def drawn_labels(adata: AnnData, key: str) -> pd.DataFrame:
     return cell_labels(adata, key)
 
 
-def donor_gcs(adata: AnnData, key: str) -> pd.Series:
-    """The GC of each donor that has cells in `adata`."""
-    first = drawn_labels(adata, key).drop_duplicates("donor")
-    return first["gc"].cat.remove_unused_categories().set_axis(list(first["donor"]))
-
-
 def donor_rows(labels: pd.DataFrame, donors: Labels | None) -> np.ndarray:
     """The positions of these donors' cells; None takes all."""
     return np.flatnonzero(labels["donor"].isin(choose("donors", donors, present(labels["donor"]))))

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from nam._donor_ids import donor_labels, obs_column
+from nam._donor_ids import as_text, donor_labels, obs_column
 from nam._utils import in_memory, is_dask
 
 FORMAT_VERSION = 1
@@ -44,8 +44,13 @@ def cell_labels(adata: AnnData, key: str) -> pd.DataFrame:
     if missing := [column for column in columns.values() if column not in adata.obs.columns]:
         msg = f"`adata.obs` has lost the columns {missing} of this fit. Restore them or run `nam.tl.fit` again."
         raise KeyError(msg)
-    labels = {name: obs_column(adata, column).astype("category") for name, column in columns.items()}
+    labels = {name: _text_categories(obs_column(adata, column)) for name, column in columns.items()}
     return pd.DataFrame({**labels, "donor": donor_labels(adata, donor_key)}, index=adata.obs_names)
+
+
+def _text_categories(column: pd.Series) -> pd.Categorical:
+    labels = pd.Categorical(column)
+    return labels.rename_categories(as_text(labels.categories))
 
 
 def _loaded(stored: Any) -> Any:

@@ -14,7 +14,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._counts import get_matrix, is_logged, iter_row_blocks
-from nam._utils import count_threads
+from nam._threads import count_threads
 
 TARGET_SUM = 1e4
 _VALUES_PER_TASK = 500_000

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
-from nam._utils import count_threads, is_dask
+from nam._threads import count_threads, single_threaded_blas
+from nam._utils import is_dask
 
 from ._batch import check_finite
 from ._cells import Cells, MemoryCells
@@ -58,7 +58,7 @@ def open_cells(rows: Any, donors: np.ndarray, n_jobs: int | None) -> Iterator[tu
         raise ValueError(msg)
     n_donors = int(donors.max()) + 1
     # BLAS's own threads would fight the pool, and make sums depend on their number.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(n_threads) as threads:
+    with single_threaded_blas(), ThreadPoolExecutor(n_threads) as threads:
         pool = threads if n_threads > 1 else None
         if is_dask(rows):
             from ._dask_cells import DaskCells

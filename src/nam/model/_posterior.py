@@ -11,7 +11,7 @@ from ._cavi import fits_float32
 from ._cells import Cells
 from ._donors import softmax
 from ._normal_wishart import Gaussians, features
-from ._tree import adopt_strays, build_tree
+from ._tree import adopt_strays, build_tree, tempering
 
 # Fixed numbers of rounds keep a donor's result independent of the donors assigned with it.
 _ROUNDS_WITHOUT_GC, _ROUNDS_WITH_GC = 4, 6
@@ -70,7 +70,8 @@ class Posterior:
     def atom_tree(self, cells: Cells) -> np.ndarray:
         """The tree under pooled weights. Under each donor's own, one type's atoms in different donors never overlap."""
         coefficients, log_weights = self.atoms.coefficients(), np.log(self.atom_weights)
-        overlap = cells.statistics(coefficients, log_weights, moments=False, overlap=True).overlap
+        tempered = coefficients * tempering(self.atoms.mean.shape[1])
+        overlap = cells.statistics(tempered, log_weights, moments=False, overlap=True).overlap
         return build_tree(adopt_strays(overlap, features(self.atoms.mean) @ coefficients.T + log_weights))
 
     def assign(self, cells: Cells, genotypes: np.ndarray) -> Assignment:

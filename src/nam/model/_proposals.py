@@ -10,7 +10,6 @@ from sklearn.cluster import kmeans_plusplus
 
 T = TypeVar("T")
 
-_BISECTION_ROUNDS = 8
 _SEED_CANDIDATES = 24
 _CLUMP_SIZE = 10
 
@@ -102,7 +101,7 @@ def _clumps(white: np.ndarray, present: np.ndarray) -> np.ndarray:
 
 
 def bisect(
-    family: Family, features: np.ndarray, cuts: np.ndarray, weights: np.ndarray
+    family: Family, features: np.ndarray, cuts: np.ndarray, weights: np.ndarray, n_rounds: int = 8
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Fit two components to each group from each first cut, with each member standing for `weights` others.
 
@@ -110,7 +109,7 @@ def bisect(
     """
     present = features[:, None, :, 0]
     shares = cuts.astype(features.dtype)
-    for _ in range(_BISECTION_ROUNDS):
+    for _ in range(n_rounds):
         halves = _halves(shares, features)
         coefficients = family.coefficients(halves)
         coefficients[..., 0] += np.log(halves[..., 0] + 0.5)

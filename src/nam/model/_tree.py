@@ -3,9 +3,15 @@
 import numpy as np
 
 _THRESHOLD = 0.5
+_USUAL_DIMENSIONS = 5
 # Unclipped, two rare types would join over a few shared cells, and a dominant type's atoms never would.
 _SHARE_RANGE = 0.15, 0.45
 _STRAY_CELLS, _STRAY_SHARE = 10, 1e-3
+
+
+def tempering(n_dims: int) -> float:
+    """The power of the densities in the overlap. Each further dimension parts one type's atoms more."""
+    return min(_USUAL_DIMENSIONS / n_dims, 1.0)
 
 
 def adopt_strays(overlap: np.ndarray, log_densities: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from nam.get._coordinates import donor_pcs
-from nam.get._plot_data import donor_gcs
+from nam.get._donors import donor_gcs
 from nam.get._select import choose
 
 from ._colors import present_colors

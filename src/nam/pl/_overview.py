@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 from nam.get._coordinates import donor_pcs
 from nam.get._cut import cut_tree
-from nam.get._diagnostics import searches
-from nam.get._donors import donors
+from nam.get._diagnostics import searches, stability
+from nam.get._donors import donor_gcs, donors
 from nam.get._genes import stored_params
-from nam.get._plot_data import NothingToDrawError, donor_gcs, drawn_labels
+from nam.get._plot_data import NothingToDrawError, drawn_labels
 
 from ._atom_tree import draw_tree
 from ._colors import category_colors, present_colors
@@ -111,7 +111,9 @@ def _parts(
     parts["elbo"] = lambda panel: draw_elbo(panel, searches(adata, trace=True, key=key))
 
     def verdict(panel: Axes) -> None:
-        draw_verdict(panel, donors(adata, key=key), category_colors(adata, f"{key}_gc"))
+        draw_verdict(
+            panel, donors(adata, key=key), category_colors(adata, f"{key}_gc"), stability(adata, key=key)["ari"].mean()
+        )
         if len(panel.get_xticks()) > _MOST_NAMED_GCS:
             panel.set_xticks([])
 

@@ -14,7 +14,7 @@ from ._colors import category_colors, color_bar
 from ._figure import Drawn, common_doc, finish, jitter, open_frame, panels
 from ._text import FONT_SIZE, counted, label, name_ticks, text_width
 
-_STABLE = 0.75
+_STABLE, _LEAST_ARI = 0.75, 0.5
 _WARNING = "#b2182b"
 
 
@@ -25,8 +25,9 @@ def stability(
     """Draw how well the GCs recur in other searches and in resampled cohorts.
 
     The first panel has a bar for each GC's stability and a point for each donor's. A GC below 0.75 is hatched
-    and should not be interpreted. The second shows how often each pair of donors shares a GC: stable GCs are
-    dark blocks on white. The third has a point for each run. All three describe the whole fitted cohort.
+    and should not be interpreted, nor should any if the runs' mean ARI is below 0.5.
+    The second shows how often each pair of donors shares a GC: stable GCs are dark blocks on white. The third
+    has a point for each run. All three describe the whole fitted cohort.
 
     Parameters
     ----------
@@ -38,17 +39,19 @@ def stability(
     colors, gcs = category_colors(adata, f"{key}_gc"), table["gc"].unique()
     widths = [max(3.2, len(gcs) * (text_width(gcs) + 0.08)), 3.2, 2.6]
     axes = panels(ax, (sum(widths) / 3 + 0.9, 3.8), 3, 3, widths=widths)
-    draw_verdict(axes[0], table, colors)
+    draw_verdict(axes[0], table, colors, runs["ari"].mean())
     _draw_pairs(axes[1], pairs.loc[table.index, table.index], table["gc"], colors)
     _draw_runs(axes[2], runs, len(gcs))
     return finish(axes, ax=ax, show=show, return_fig=return_fig)
 
 
-def draw_verdict(panel: Axes, table: pd.DataFrame, colors: dict[str, str]) -> None:
+def draw_verdict(panel: Axes, table: pd.DataFrame, colors: dict[str, str], mean_ari: float) -> None:
     """Draw the stability of each GC and donor, and say in the title how many GCs fall short."""
     by_gc = table.groupby("gc", observed=True)["stability"]
     means = by_gc.mean()
-    stable = means >= _STABLE
+    # A GC of nearly all donors matches any clustering well, so the whole partition has to recur too.
+    recurs = mean_ari >= _LEAST_ARI
+    stable = (means >= _STABLE) & recurs
     bars = panel.bar(range(len(means)), means.fillna(0), 0.75, color=[colors.get(gc, "0.6") for gc in means.index])
     for bar, holds in zip(bars, stable, strict=True):
         if not holds:
@@ -57,7 +60,9 @@ def draw_verdict(panel: Axes, table: pd.DataFrame, colors: dict[str, str]) -> No
     panel.scatter(x, table["stability"], s=size, color="0.15", linewidths=0, zorder=3)
     panel.axhline(_STABLE, color="0.2", linestyle="--", linewidth=0.9)
     panel.set(xlim=(-0.7, len(means) - 0.3), ylim=(0, 1.04), yticks=np.linspace(0, 1, 5))
-    if stable.all():
+    if not recurs:
+        title = f"The GCs may be noise: ARI {mean_ari:.2f}"
+    elif stable.all():
         title = "Every GC recurs" if len(means) > 1 else "The donors stay in one GC"
     else:
         title = f"{(~stable).sum()} of {counted(len(means), 'GC')} may be noise"

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from nam.get._composition import composition
-from nam.get._plot_data import donor_gcs
+from nam.get._donors import donor_gcs
 
 from ._colors import category_colors
 from ._text import FONT_SIZE, counted, label, literal, text_width

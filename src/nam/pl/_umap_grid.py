@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from nam._donor_ids import obs_column
 from nam._utils import check_count
-from nam.get._plot_data import donor_gcs, donor_rows, drawn_labels, example_donors
+from nam.get._donors import donor_gcs
+from nam.get._plot_data import donor_rows, drawn_labels, example_donors
 from nam.get._select import Labels, choose
 
 from ._embedding import MAX_CELLS, embed

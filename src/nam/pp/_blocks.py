@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from nam._counts import as_csr, iter_row_blocks
-from nam._utils import count_threads, is_dask
+from nam._threads import count_threads
+from nam._utils import is_dask
 
 T = TypeVar("T")
 # Dask chunks in one graph, which bounds the results that are held at once.

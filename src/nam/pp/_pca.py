@@ -2,10 +2,10 @@
 
 import numpy as np
 from anndata import AnnData
-from threadpoolctl import threadpool_limits
 
 from nam._counts import get_matrix, is_logged
 from nam._projection import Projection, store_projection
+from nam._threads import single_threaded_blas
 from nam._utils import check_count, check_positive, logger, make_rng
 
 from ._eigen import leading_eigenvectors
@@ -94,7 +94,7 @@ def pca(
         return spread
 
     # Idle BLAS threads spin, and would take the cores from the threads that pass over the cells.
-    with threadpool_limits(1, user_api="blas"):
+    with single_threaded_blas():
         variance, loadings = leading_eigenvectors(
             lambda vectors: factors * values.covariance_times(for_all_genes(factors * vectors))[used],
             size=len(factors),

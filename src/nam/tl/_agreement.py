@@ -11,6 +11,7 @@ from nam._donor_ids import obs_column
 from nam.get._store import cell_labels
 
 from ._records import write_record
+from ._write import check_writable
 
 
 def agreement(
@@ -35,6 +36,7 @@ def agreement(
     -------
     A copy if `copy`, otherwise None. Sets ``uns[key]["agreement"]``, which :func:`nam.get.agreement` reads.
     """
+    check_writable(adata, key, copy=copy)
     labels = cell_labels(adata, key)
     names = [annotations] if isinstance(annotations, str) else list(annotations)
     if not names:
@@ -51,7 +53,7 @@ def agreement(
         scores = [row[-1] for row in rows if row[-2] > 1]
         overall.append((name, len(cells), _ari(cells), np.median(scores) if scores else np.nan))
         by_donor += rows
-    adata = write_record(
+    return write_record(
         adata,
         key,
         "agreement",
@@ -60,7 +62,6 @@ def agreement(
         table=pd.DataFrame(overall, columns=["annotation", "n_cells", "ari", "median_donor_ari"]),
         donor_table=pd.DataFrame(by_donor, columns=["annotation", "donor", "n_cells", "ari"]),
     )
-    return adata if copy else None
 
 
 def _ari(cells: pd.DataFrame) -> float:

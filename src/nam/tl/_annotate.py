@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from nam._gene_sets import GeneSets
 from nam._utils import in_memory
-from nam.get._genes import enrichment
+from nam.get._genes import enrichment, stored_params
 from nam.get._store import cell_labels, stored_fit
 
 from ._enrich import check_level, enrich
@@ -34,7 +34,8 @@ def annotate(
         A GMT file or a dict, tested as by :func:`nam.tl.enrich` but with no upper limit on the size of a
         set; the stored enrichment stays as it is. By default the names come from the stored enrichment.
     gene_symbols
-        The column of `adata.var` that names genes as `gene_sets` does. By default the names of the markers.
+        The column of `adata.var` that names genes as `gene_sets` does. By default that of the stored
+        enrichment, or else the names of the markers.
     max_pval_adj
         A name ends in a question mark unless its set has an adjusted p-value below this. An OC with no
         marker in any set is named like "OC 3".
@@ -55,9 +56,13 @@ def annotate(
     if gene_sets is not None:
         # A stand-in without cells, so that the stored enrichment is not replaced.
         source = AnnData(var=in_memory(adata.var), uns={key: stored_fit(adata, key)})
+        gene_symbols = gene_symbols or stored_params(adata, key, "enrichment").get("gene_symbols")
         enrich(source, gene_sets, gene_symbols, max_size=None, key=key)
 
     best = enrichment(source, n_terms=2, key=key).astype({"oc": str})
+    if len(best) and not best["oc"].isin(cells.cat.categories).any():
+        msg = "The OCs were renamed since their markers were found. Run `nam.tl.markers` again."
+        raise ValueError(msg)
     second = best["oc"].duplicated()
     table = best[~second].set_index("oc")[["term", "pval", "pval_adj", "genes"]]
     table = table.assign(runner_up=best[second].set_index("oc")["term"]).reindex(cells.cat.categories)
@@ -68,8 +73,6 @@ def annotate(
     table.insert(0, "name", names)
 
     params = {"source": "enrichment" if gene_sets is None else "gene_sets", "max_pval_adj": max_pval_adj}
-    adata = write_record(adata, key, "annotation", params, copy=copy, table=table.reset_index(names="oc"))
-    codes, categories = pd.factorize(pd.Index(names, dtype=object))
-    by_oc = pd.Categorical.from_codes(codes, categories)
-    adata.obs[f"{key}_name"] = by_oc.take(cells.cat.codes.to_numpy(), allow_fill=True)
-    return adata if copy else None
+    by_oc = pd.Categorical.from_codes(*pd.factorize(pd.Index(names, dtype=object)))
+    obs = {"name": by_oc.take(cells.cat.codes.to_numpy(), allow_fill=True)}
+    return write_record(adata, key, "annotation", params, copy=copy, obs=obs, table=table.reset_index(names="oc"))

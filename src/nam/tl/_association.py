@@ -1,6 +1,8 @@
 """Association of the GCs with donor traits."""
 
 from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,11 +11,12 @@ from scipy import stats
 
 from nam._donor_ids import obs_column
 from nam._utils import check_count, make_rng
-from nam.get._donors import donors
+from nam.get._donors import donor_gcs
 from nam.get._store import cell_labels, stored_fit
 
 from ._join_donors import indexed_by_donor, one_row_per_donor, rows_for
 from ._records import write_record
+from ._write import check_writable
 
 
 def association(
@@ -50,12 +53,16 @@ def association(
     -------
     A copy if `copy`, otherwise None. Sets ``uns[key]["association"]``, which :func:`nam.get.association` reads.
     """
+    check_writable(adata, key, copy=copy)
     check_count("n_permutations", n_permutations)
     rng, cells = make_rng(rng), cell_labels(adata, key)["donor"].array
     if isinstance(traits, pd.DataFrame | pd.Series):
         donor_key = stored_fit(adata, key)["params"]["donor_key"]
         table = indexed_by_donor(pd.DataFrame(traits), donor_key, cells.categories)
         table = rows_for(cells.categories, table, "`traits`")
+    elif isinstance(traits, str | PathLike) and Path(traits).is_file():
+        msg = "`traits` takes columns of `obs` or a table, not a file. Read it first, as with `pd.read_csv`."
+        raise TypeError(msg)
     else:
         names = [traits] if isinstance(traits, str) else traits
         table = one_row_per_donor(
@@ -65,7 +72,8 @@ def association(
         msg = "`traits` is empty. Name a column of `obs`, or pass a table indexed by donor."
         raise ValueError(msg)
 
-    gcs = donors(adata, key=key)["gc"].loc[table.index]
+    gcs = donor_gcs(adata, key)
+    table = table.loc[gcs.index]
     rows = [
         (str(name), *_test(trait.dropna(), gcs[trait.notna()], n_permutations, rng)) for name, trait in table.items()
     ]
@@ -73,8 +81,7 @@ def association(
     tested = result["pval"].notna()
     result["pval_adj"] = np.nan
     result.loc[tested, "pval_adj"] = stats.false_discovery_control(result["pval"][tested])
-    adata = write_record(adata, key, "association", {"n_permutations": n_permutations}, copy=copy, table=result)
-    return adata if copy else None
+    return write_record(adata, key, "association", {"n_permutations": n_permutations}, copy=copy, table=result)
 
 
 def _test(

@@ -10,8 +10,10 @@ import pandas as pd
 from anndata import AnnData
 from tqdm import tqdm
 
-from nam._utils import check_choice, check_count, count_threads, examples, warn
+from nam._threads import count_threads
+from nam._utils import check_choice, check_count, examples, warn
 from nam.get._expression import gene_names, renumber, split_cells
+from nam.get._genes import stored_params
 from nam.get._select import Labels, choose, present
 from nam.get._sums import sum_counts
 
@@ -19,6 +21,7 @@ from ._contrast import UntestableError, run_contrast
 from ._count_models import run_edger, run_pydeseq2
 from ._pseudobulk import donor_traits
 from ._records import write_record
+from ._write import check_writable
 
 _CONTRAST = ["oc", "gc", "reference"]
 _SIZES = ["n_donors", "n_reference"]
@@ -73,7 +76,7 @@ def differential_expression(
     layer
         The layer with the counts, if they are not in `adata.X`.
     gene_symbols
-        A column of `adata.var` with the names that tables and plots show.
+        A column of `adata.var` with the names that tables and plots show. By default that of the markers.
     n_jobs
         The number of cores to use. PyDESeq2 starts a process on each.
     key
@@ -87,11 +90,13 @@ def differential_expression(
         The copy if `copy=True`. Sets `uns[key]["differential_expression"]`, which
         :func:`nam.get.differential_expression` reads.
     """
+    check_writable(adata, key, copy=copy)
     check_choice("method", method, ("pydeseq2", "edger", "edger_legacy"))
     check_count("min_donors", min_donors, 2)
     check_count("min_cells", min_cells)
     check_count("min_counts", min_counts)
     n_jobs = count_threads(n_jobs)
+    gene_symbols = gene_symbols or stored_params(adata, key, "markers").get("gene_symbols")
     names = gene_names(adata, gene_symbols)
     samples, codes = split_cells(adata, key)
     ocs, all_gcs = choose("oc", oc, present(samples["oc"])), present(samples["gc"])
@@ -135,8 +140,7 @@ def differential_expression(
         "table": table[[*_CONTRAST, "gene", "var_name", *statistics, *_SIZES]].astype(types),
         "skipped": pd.DataFrame(skipped, columns=[*_CONTRAST, *_SIZES, "reason"]).astype(types),
     }
-    adata = write_record(adata, key, "differential_expression", params, copy=copy, **tables)
-    return adata if copy else None
+    return write_record(adata, key, "differential_expression", params, copy=copy, **tables)
 
 
 def _covariates(

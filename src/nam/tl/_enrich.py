@@ -91,8 +91,7 @@ def enrich(
     params = {"gene_sets": Path(gene_sets).name if isinstance(gene_sets, str | PathLike) else None}
     params |= {"gene_symbols": gene_symbols, "donor": donor, "n_genes": n_genes, **sizes}
     params |= {"min_log2fc": min_log2fc, "max_pval_adj": max_pval_adj}
-    adata = write_record(adata, key, "enrichment", params, copy=copy, table=table)
-    return adata if copy else None
+    return write_record(adata, key, "enrichment", params, copy=copy, table=table)
 
 
 def check_level(max_pval_adj: object) -> None:

@@ -10,15 +10,19 @@ from anndata import AnnData
 
 import nam
 from nam._donor_ids import donor_labels
-from nam._utils import check_choice, check_count, logger
+from nam._donor_table import pc_columns
+from nam._utils import check_choice, check_count, examples, logger, warn
+from nam.get._model import is_prediction
+from nam.get._pca_identity import pca_variance
 from nam.get._store import FORMAT_VERSION
 from nam.model import Fit, Prior
 from nam.model._parts import MODELS
 
+from ._fields import donor_record, numbered, oc_fields
 from ._genotype_table import GenotypePCs, genotype_table
 from ._join_donors import genotypes_for
 from ._representation import representation, representation_key
-from ._write import ALL_COLUMNS, check_writable, donor_record, numbered, oc_fields, write
+from ._write import check_writable, write
 
 
 def fit(
@@ -112,7 +116,7 @@ def fit(
     """
     check_writable(adata, key_added, copy=copy)
     _check_options(model, genotype_pcs, n_pcs=n_pcs, n_genotype_pcs=n_genotype_pcs)
-    if donor_key in [f"{key_added}_{name}" for name in ALL_COLUMNS]:
+    if donor_key in [f"{key_added}_{name}" for name in ("gc", "oc", "oc_prob", "atom", "name")]:
         msg = f"The results would overwrite `obs[{donor_key!r}]`. Choose another `key_added`."
         raise ValueError(msg)
     donors = donor_labels(adata, donor_key)
@@ -125,6 +129,8 @@ def fit(
         genotypes = genotypes_for(donors.categories, table)
     if n_ignored := len(table) - len(genotypes):
         logger.info("%d donors in `genotype_pcs` have no cells and are ignored", n_ignored)
+
+    _warn_of_odd_input(adata, use_rep, cells.shape[1], genotypes)
 
     options: dict[str, Any] = {
         "model": model,
@@ -154,10 +160,12 @@ def fit(
         "rng": int(rng) if isinstance(rng, Integral) else None,
     }
     record = _record(result, ranks, genotypes) | {"params": params, "n_ignored_donors": n_ignored}
+    record["pca_variance"] = pca_variance(adata, use_rep, cells.shape[1])
     obs, obsm = oc_fields(result._details.ocs, result.atom_probabilities)
     obs = {"gc": numbered(result.gc[ranks][donors.codes]), **obs, "atom": numbered(result.atom)}
     obsm["atom_probs"] = result.atom_probabilities
-    return write(adata, key_added, record, obs=obs, obsm=obsm, replaces=ALL_COLUMNS, copy=copy)
+    projected = is_prediction(adata, key_added) and use_rep != f"{key_added}_pca"
+    return write(adata, key_added, record, obs=obs, obsm=obsm, drop=["pca"] if projected else [], copy=copy)
 
 
 def _check_options(model: str, genotype_pcs: object, **counts: int | None) -> None:
@@ -171,6 +179,17 @@ def _check_options(model: str, genotype_pcs: object, **counts: int | None) -> No
     if model != "nam" and genotype_pcs is not None:
         msg = f'`model={model!r}` takes no donor variables. Leave out `genotype_pcs`, or use `model="nam"`.'
         raise ValueError(msg)
+
+
+def _warn_of_odd_input(adata: AnnData, use_rep: str, n_pcs: int, genotypes: pd.DataFrame) -> None:
+    if use_rep == "X" and adata.n_vars > n_pcs and not pc_columns(adata.var_names):
+        warn(f"Only the first {n_pcs} of the {adata.n_vars} columns of `X` are used. Set `n_pcs=None` to use all.")
+    n_values = genotypes.nunique()
+    if len(discrete := n_values.index[n_values.between(2, min(3, len(genotypes) // 5))]):
+        warn(
+            f"The donor variables {examples(discrete)} take only a few values, which a Gaussian fits so well that "
+            "they will decide the GCs alone. Leave them out, and test them with `nam.tl.association`."
+        )
 
 
 def _record(result: Fit, ranks: np.ndarray, genotypes: pd.DataFrame) -> dict[str, Any]:

@@ -13,10 +13,10 @@ import nam.io
 from nam._donor_ids import as_text, obs_column
 from nam._donor_table import pc_columns
 from nam._utils import examples, in_memory, warn
+from nam.get._pca_identity import PCA_KEYS
 from nam.model._input import MAX_DIMENSIONS
 
 from ._join_donors import indexed_by_donor, one_row_per_donor
-from ._representation import PCA_KEYS
 
 GenotypePCs: TypeAlias = pd.DataFrame | AnnData | np.ndarray | list[str] | str | os.PathLike
 
@@ -26,7 +26,7 @@ def genotype_table(
 ) -> pd.DataFrame:
     """The first `n_pcs` PCs, for the donors in `given`, whether or not they have cells."""
     if isinstance(given, str) and given in adata.uns:
-        given = adata.uns[given]
+        given = in_memory(adata.uns[given])
     elif isinstance(given, str) and given in adata.obsm:
         return one_row_per_donor(_leading(_frame(adata.obsm[given]), n_pcs), donors)
     elif isinstance(given, str) and given in adata.obs.columns:
@@ -41,7 +41,9 @@ def genotype_table(
         given = nam.io.read_genotype_pcs(given)
 
     if _names_columns(given):
-        return one_row_per_donor(pd.concat([obs_column(adata, name) for name in list(given)[:n_pcs]], axis=1), donors)
+        return one_row_per_donor(
+            _first(pd.concat([obs_column(adata, name) for name in dict.fromkeys(given)], axis=1), n_pcs), donors
+        )
     if isinstance(given, AnnData):
         given = _from_anndata(given, donor_key)
     if isinstance(given, pd.DataFrame | pd.Series):
@@ -58,7 +60,17 @@ def _leading(table: pd.DataFrame, n_pcs: int | None) -> pd.DataFrame:
     if table.columns.has_duplicates:
         msg = f"The donors' table repeats the columns {examples(table.columns[table.columns.duplicated()])}. Keep one."
         raise ValueError(msg)
-    return table[pc_columns(table.columns) or table.columns].iloc[:, :n_pcs]
+    return _first(table[pc_columns(table.columns) or table.columns], n_pcs)
+
+
+def _first(table: pd.DataFrame, n_pcs: int | None) -> pd.DataFrame:
+    """Dropping later PCs is expected. Dropping columns of any other table may not be."""
+    if table.shape[1] > (n_pcs or table.shape[1]) and len(pc_columns(table.columns)) < table.shape[1]:
+        warn(
+            f"Only the donor variables {examples(table.columns[:n_pcs], 20)} are used, and not "
+            f"{examples(table.columns[n_pcs:])}. Set `n_genotype_pcs=None` to use all."
+        )
+    return table.iloc[:, :n_pcs]
 
 
 def _frame(matrix: Any) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Join a table of donors to the cells' donors, by label."""
 
 import re
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -21,19 +22,32 @@ def indexed_by_donor(table: pd.DataFrame, donor_key: str, donors: pd.Index) -> p
     if isinstance(table.index, pd.MultiIndex):
         level = next((name for name in id_names if name in table.index.names), -1)
         table = table.set_axis(table.index.get_level_values(level))
-    elif table.index.name is None and pd.api.types.is_integer_dtype(table.index):
-        # Such an index may only number the rows, as after `pd.read_csv`. A column of ids takes precedence.
-        named = [name for name in id_names if name in table.columns]
-        found = (name for name, column in table.items() if _holds_ids(name, column, donors))
-        if (name := named[0] if named else next(found, None)) is not None:
-            table = table.set_index(name)
+    elif table.index.name not in id_names and (name := _id_column(table, id_names, donors)) is not None:
+        table = table.set_index(name)
     return table.drop(columns=[*id_names, *_FAMILY_COLUMNS], errors="ignore")
 
 
-def _holds_ids(name: object, column: pd.Series, donors: pd.Index) -> bool:
-    if pc_number(name) is not None or pd.api.types.is_float_dtype(column) or not column.is_unique:
-        return False
-    return bool(donors.isin(as_text(column)).mean() > 0.5)
+def _id_column(table: pd.DataFrame, id_names: list[str], donors: pd.Index) -> Hashable | None:
+    """The column to join by, or None for the index."""
+
+    def has_donors(labels: pd.Series | pd.Index) -> bool:
+        return bool(donors.isin(as_text(labels)).mean() > 0.5)
+
+    index, named = as_text(table.index), [name for name in id_names if name in table.columns]
+    # As after `pd.read_csv`. Numbered donors would match such an index, and be joined by position.
+    may_count_rows = index.isin(as_text(range(len(table) + 1))).all()
+    if found := [name for name in named if has_donors(table[name])]:
+        return found[0]
+    if not may_count_rows:
+        return None
+    others = [name for name, own in table.items() if pc_number(name) is None and own.is_unique and has_donors(own)]
+    if others and has_donors(index) and not index.equals(as_text(table[others[0]])):
+        msg = (
+            f"The donors' ids could be the table's index or its column {others[0]!r}. Say which, with "
+            f"`table.rename_axis({id_names[0]!r})` or `table.rename(columns={{{others[0]!r}: {id_names[0]!r}}})`."
+        )
+        raise ValueError(msg)
+    return next(iter([*others, *named]), None)
 
 
 def one_row_per_donor(table: pd.DataFrame, donors: pd.Categorical) -> pd.DataFrame:

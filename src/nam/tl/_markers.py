@@ -14,6 +14,7 @@ from nam.get._select import Labels, choose, present
 from ._marker_test import COLUMNS, MarkerTest
 from ._moments import donor_moments
 from ._records import write_record
+from ._write import check_writable
 
 
 def markers(
@@ -64,6 +65,7 @@ def markers(
         The copy if `copy=True`. Sets `uns[key]["markers"]`, which :func:`nam.get.markers` reads, and drops
         the enrichment and the annotation of earlier markers.
     """
+    check_writable(adata, key, copy=copy)
     check_choice("versus", versus, ("rest", "any", "all"))
     check_count("min_cells", min_cells, 2)
     get_matrix(adata, layer)
@@ -106,8 +108,7 @@ def markers(
 
     params: dict[str, object] = {"donors": chosen, "versus": versus, "min_cells": min_cells}
     params |= {"layer": layer, "gene_symbols": gene_symbols}
-    adata = write_record(adata, key, "markers", params, copy=copy, **tables)
-    return adata if copy else None
+    return write_record(adata, key, "markers", params, copy=copy, **tables)
 
 
 def _tabulate(test: MarkerTest, ocs: pd.Index, names: pd.Series) -> pd.DataFrame:

@@ -9,17 +9,20 @@ from anndata import AnnData
 from nam._donor_ids import as_text, donor_labels
 from nam._donor_table import pc_number
 from nam._projection import has_projection, project
-from nam._utils import examples
+from nam._utils import examples, in_memory
+from nam.get._genes import annotation
 from nam.get._model import learnt
+from nam.get._pca_identity import PCA_KEYS, has_other_pca
 from nam.model._input import open_cells
 from nam.model._labels import likeliest
 from nam.model._posterior import Posterior
 from nam.model._scaling import Scaling
 
+from ._fields import donor_record, numbered, oc_fields
 from ._genotype_table import GenotypePCs, genotype_table
 from ._join_donors import genotypes_for
-from ._representation import PCA_KEYS, representation, representation_key
-from ._write import ALL_COLUMNS, check_writable, donor_record, numbered, oc_fields, write
+from ._representation import representation, representation_key
+from ._write import check_writable, write
 
 
 def predict(
@@ -66,8 +69,8 @@ def predict(
 
     Returns
     -------
-    A copy if `copy`, otherwise None. Sets the same fields as :func:`nam.tl.fit`, with the reference's labels and
-    colours, and ``obsm["nam_pca"]`` if counts were projected. The bound and trace stay the reference's.
+    A copy if `copy`, otherwise None. Sets the same fields as :func:`nam.tl.fit`, with the reference's labels, names
+    and colours, and ``obsm["nam_pca"]`` if counts were projected. The bound and trace stay the reference's.
     """
     key_added = key if key_added is None else key_added
     check_writable(adata, key_added, copy=copy)
@@ -76,7 +79,7 @@ def predict(
     donor_key = params["donor_key"] if donor_key is None else donor_key
     donors = donor_labels(adata, donor_key)
     genotypes = _genotypes(adata, donor_key, donors, genotype_pcs, as_text(record["genotype_names"]))
-    rows, use_rep = _cells(adata, reference, params, use_rep, layer)
+    rows, use_rep = _cells(adata, reference, key, use_rep, layer)
 
     with open_cells(rows, donors.codes.astype(np.intp), n_jobs) as (cells, _):
         cells.scaling = Scaling(**record["standardization"]["cells"])
@@ -91,11 +94,12 @@ def predict(
     obsm |= {"atom_probs": probabilities} | ({"pca": rows} if use_rep is None else {})
     record["params"] |= {"donor_key": donor_key, "use_rep": use_rep or f"{key_added}_pca", "predicted": True}
     record["donors"] = donor_record(donors.categories, np.arange(len(gcs)), assignment, genotypes)
-    colours = {name: reference.uns.get(f"{key}_{name}_colors") for name in obs}
-    result = write(adata, key_added, record, obs=obs, obsm=obsm, replaces=ALL_COLUMNS, copy=copy)
-    target = adata if result is None else result
-    target.uns.update({f"{key_added}_{name}_colors": list(own) for name, own in colours.items() if own is not None})
-    return result
+    if "annotation" in record:
+        names = annotation(reference, key=key)["name"].astype(object).reindex(obs["oc"].categories)
+        obs["name"] = pd.Categorical(names, pd.Index(names.dropna().unique(), dtype=object))[ocs.labels]
+    colours = {f"{name}_colors": reference.uns.get(f"{key}_{name}_colors") for name in obs}
+    uns = {name: list(in_memory(own)) for name, own in colours.items() if own is not None}
+    return write(adata, key_added, record, obs=obs, obsm=obsm, uns=uns, copy=copy)
 
 
 def _genotypes(adata: AnnData, donor_key: str, donors: pd.Categorical, given: Any, names: pd.Index) -> pd.DataFrame:
@@ -114,18 +118,18 @@ def _genotypes(adata: AnnData, donor_key: str, donors: pd.Categorical, given: An
 
 
 def _cells(
-    adata: AnnData, reference: AnnData, params: dict[str, Any], use_rep: str | None, layer: str | None
+    adata: AnnData, reference: AnnData, key: str, use_rep: str | None, layer: str | None
 ) -> tuple[Any, str | None]:
     """The new cells in the fit's space, and the key that holds them; None if they were projected."""
+    params = learnt(reference, key)["params"]
     fitted_on, n_pcs = params["use_rep"], int(params["n_pcs"])
     has_counts = adata.n_vars > 0 and (adata.isbacked or adata.X is not None or layer is not None)
     if use_rep is None and has_counts and fitted_on == PCA_KEYS[0] and has_projection(reference):
+        if has_other_pca(reference, reference, key):
+            msg = "The reference's PCA was computed again after its fit. Run `nam.tl.fit` on it again."
+            raise ValueError(msg)
         return project(adata, reference, layer=layer)[:, :n_pcs], None
-    if (
-        use_rep is None
-        and fitted_on != "X"
-        and (fitted_on not in adata.obsm or _has_own_pca(adata, reference, fitted_on))
-    ):
+    if use_rep is None and fitted_on != "X" and (fitted_on not in adata.obsm or has_other_pca(adata, reference, key)):
         msg = (
             f"The new cells are not in the reference's {fitted_on!r}, and only PCs from `nam.pp.pca` can be "
             "projected onto. Run that on the reference and fit again, or embed the new cells yourself (as with "
@@ -140,9 +144,3 @@ def _cells(
         msg = f"The fit used {n_pcs} dimensions. {use_rep!r} of the new cells must begin with the same ones."
         raise ValueError(msg)
     return rows, use_rep
-
-
-def _has_own_pca(adata: AnnData, reference: AnnData, fitted_on: str) -> bool:
-    """Whether the new cells' PCs come from another PCA, which would give labels that mean nothing."""
-    own, theirs = (data.uns.get("pca", {}).get("variance") for data in (adata, reference))
-    return fitted_on in PCA_KEYS and own is not None and not np.array_equal(own, theirs)

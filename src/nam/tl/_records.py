@@ -1,4 +1,4 @@
-"""Write the records of the gene-level analyses."""
+"""Write the record of an analysis into that of its fit."""
 
 from typing import Any
 
@@ -7,20 +7,28 @@ import pandas as pd
 from anndata import AnnData
 
 from nam.get._genes import stored_params
+from nam.get._store import stored_fit
+
+from ._write import write
 
 
 def write_record(
-    adata: AnnData, key: str, name: str, params: dict[str, Any], *, copy: bool, **tables: pd.DataFrame
-) -> AnnData:
-    """Store `tables` in `uns[key][name]`, drop what came from the old ones, and return the object."""
+    adata: AnnData,
+    key: str,
+    name: str,
+    params: dict[str, Any],
+    *,
+    copy: bool,
+    obs: dict[str, Any] | None = None,
+    **tables: pd.DataFrame,
+) -> AnnData | None:
+    """Store `tables` in `uns[key][name]`, and drop what came from the old ones."""
     stale = {name}
     if name == "markers":
         stale |= {"enrichment", "annotation"}
     if name == "enrichment" and stored_params(adata, key, "annotation").get("source") == "enrichment":
         stale.add("annotation")
 
-    if copy:
-        adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     record = {name: _storable(table) for name, table in tables.items()}
     # Lists come back from a file as arrays and None may not come back at all, so store them that way.
     options = {
@@ -28,15 +36,8 @@ def write_record(
         for option, value in params.items()
         if value is not None and np.size(value)
     }
-    had_names = "annotation" in stale and "annotation" in adata.uns[key]
-    # A new dict, since a view shares the old one with its parent.
-    kept = {field: value for field, value in adata.uns[key].items() if field not in stale}
-    adata.uns[key] = {**kept, name: {"params": options, **record}}
-    if had_names:
-        adata.uns.pop(f"{key}_name_colors", None)
-        if f"{key}_name" in adata.obs.columns:
-            del adata.obs[f"{key}_name"]
-    return adata
+    kept = {field: value for field, value in stored_fit(adata, key).items() if field not in stale}
+    return write(adata, key, {**kept, name: {"params": options, **record}}, obs=obs, copy=copy)
 
 
 def _storable(table: pd.DataFrame) -> pd.DataFrame:

@@ -3,28 +3,30 @@
 from anndata import AnnData
 
 from nam._utils import check_count, check_positive
-from nam.get._model import atom_probabilities, atom_tree, without_oc_results
+from nam.get._model import atom_probabilities, atom_tree, is_prediction, without_oc_results
 from nam.model._labels import largest_first
 from nam.model._tree import cut_tree
 
-from ._write import OC_COLUMNS, check_writable, oc_fields, write
+from ._fields import oc_fields
+from ._write import check_writable, write
 
 
 def recut(
-    adata: AnnData, resolution: float | None = None, *, n_oc: int | None = None, key: str = "nam", copy: bool = False
+    adata: AnnData, *, resolution: float | None = 1.0, n_oc: int | None = None, key: str = "nam", copy: bool = False
 ) -> AnnData | None:
     """Join the atoms into more or fewer OCs, without a refit.
 
-    GCs and atoms stay as they are. Markers and other results about the old OCs are removed.
+    GCs and atoms stay as they are. The OCs are numbered afresh by their cells in `adata`, and markers and other
+    results about the old ones are removed.
 
     Parameters
     ----------
     adata
         A fitted object.
     resolution
-        As in :func:`nam.tl.fit`: higher values give more OCs.
+        As in :func:`nam.tl.fit`: higher values give more OCs, and None makes each atom an OC.
     n_oc
-        The number of OCs, instead of a resolution. With neither, every atom is an OC.
+        The number of OCs, instead of a resolution.
     key
         The key of the fit.
     copy
@@ -36,7 +38,10 @@ def recut(
     """
     check_writable(adata, key, copy=copy)
     tree, probabilities = atom_tree(adata, key), atom_probabilities(adata, key)
-    if resolution is not None and n_oc is not None:
+    if is_prediction(adata, key):
+        msg = "A new cut would number these OCs unlike the reference's. Recut the reference, and predict again."
+        raise ValueError(msg)
+    if resolution != 1 and n_oc is not None:
         msg = "Give `resolution` or `n_oc`, not both."
         raise ValueError(msg)
     if n_oc is None:
@@ -54,7 +59,7 @@ def recut(
         ocs = found
 
     record = without_oc_results(adata, key)
-    record["params"] = {**record["params"], "resolution": resolution, "n_oc": n_oc}
+    record["params"] = {**record["params"], "resolution": resolution if n_oc is None else None, "n_oc": n_oc}
     record["oc_of_atoms"] = ocs.of_atoms
     obs, obsm = oc_fields(ocs, probabilities)
-    return write(adata, key, record, obs=obs, obsm=obsm, replaces=OC_COLUMNS, copy=copy)
+    return write(adata, key, record, obs=obs, obsm=obsm, copy=copy)

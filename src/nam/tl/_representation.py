@@ -9,10 +9,8 @@ from scipy import sparse
 
 from nam._counts import get_matrix, iter_row_blocks
 from nam._utils import examples, in_memory, is_dask
+from nam.get._pca_identity import PCA_KEYS
 from nam.model._input import check_matrix
-
-# scanpy 1.13 moves the first to the second.
-PCA_KEYS = ("X_pca", "pca")
 
 
 def representation_key(adata: AnnData, use_rep: str | None) -> str:

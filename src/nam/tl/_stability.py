@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from sklearn.metrics import adjusted_rand_score
-from threadpoolctl import threadpool_limits
 
+from nam._threads import single_threaded_blas
 from nam._utils import check_count, logger, make_rng
 from nam.get._donors import donor_index, genotype_pcs
-from nam.get._model import atom_probabilities, donor_arrays, learnt
+from nam.get._model import atom_probabilities, donor_arrays, is_prediction, learnt
 from nam.get._store import cell_labels
 from nam.model import Prior
 from nam.model._donors import DonorLevel
@@ -19,6 +19,7 @@ from nam.model._resample import resampled_gcs
 from nam.model._scaling import Scaling
 
 from ._records import write_record
+from ._write import check_writable
 
 
 def stability(
@@ -40,7 +41,7 @@ def stability(
     Parameters
     ----------
     adata
-        A fitted object, with all of its donors.
+        A fitted object, with all of its cells.
     n_resamples
         The number of resampled cohorts.
     donor_fraction
@@ -57,13 +58,15 @@ def stability(
     A copy if `copy`, otherwise None. Sets ``uns[key]["stability"]``, which :func:`nam.get.stability` reads, and
     so adds the column ``stability`` to :func:`nam.get.donors` and :func:`nam.get.gcs`.
     """
+    check_writable(adata, key, copy=copy)
     check_count("n_resamples", n_resamples)
     if not 0 < donor_fraction <= 1:
         msg = f"`donor_fraction` must be above 0 and at most 1, not {donor_fraction!r}."
         raise ValueError(msg)
     stored, names = donor_arrays(adata, key), donor_index(adata, key)
     cells = cell_labels(adata, key)["donor"].cat
-    if "gc_by_search" not in stored or set(cells.categories) != set(names):
+    sizes = dict(zip(cells.categories, np.bincount(cells.codes), strict=True))
+    if is_prediction(adata, key) or sizes != dict(zip(names, stored["n_cells"], strict=True)):
         msg = (
             "Stability needs the cohort that was fitted, not a subset or a prediction. Run `nam.tl.fit` on this object."
         )
@@ -71,7 +74,7 @@ def stability(
     donors = names.get_indexer(cells.categories)[cells.codes]
     order = np.argsort(donors, kind="stable")
     cohort = _donor_level(adata, key), atom_probabilities(adata, key)[order], donors[order]
-    with threadpool_limits(1, "blas"):
+    with single_threaded_blas():
         resamples = [resampled_gcs(*cohort, donor_fraction, own) for own in make_rng(rng).spawn(n_resamples)]
 
     others = stored["gc_by_search"][:, ~learnt(adata, key)["searches"]["best"].to_numpy()]
@@ -87,10 +90,9 @@ def stability(
     )
     logger.info("The GCs recur with a mean ARI of %.2f over %d runs", table["ari"].mean(), len(table))
     params = {"n_resamples": n_resamples, "donor_fraction": donor_fraction}
-    adata = write_record(
+    return write_record(
         adata, key, "stability", params, copy=copy, table=table, labels=pd.DataFrame(runs).add_prefix("run")
     )
-    return adata if copy else None
 
 
 def _donor_level(adata: AnnData, key: str) -> DonorLevel:

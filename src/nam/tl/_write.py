@@ -1,22 +1,16 @@
-"""Write a fit to an AnnData object: all of it or none of it."""
+"""Write results to an AnnData object: all of them or none."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from nam._donor_ids import as_text
-from nam.model._labels import Clusters
-from nam.model._posterior import Assignment
-
-OC_COLUMNS = ("oc", "oc_prob", "name")
-ALL_COLUMNS = ("gc", "atom", *OC_COLUMNS)
+from nam._utils import in_memory
 
 
 def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
-    """Raise now for what would stop the result from being written after a long fit."""
+    """Raise now for what would stop the result from being written after a long computation."""
     if not isinstance(adata, AnnData):
         msg = f"`adata` must be an AnnData object, not {type(adata).__name__}. For arrays, use `nam.model.fit`."
         raise TypeError(msg)
@@ -26,37 +20,9 @@ def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
     if key in adata.uns and not (hasattr(adata.uns[key], "keys") and "format_version" in adata.uns[key]):
         msg = f"`adata.uns[{key!r}]` holds something other than a fit. Choose another `key_added`."
         raise ValueError(msg)
-    if adata.isbacked and (copy or adata.is_view):
-        msg = "Backed data cannot be copied, nor a view of it changed. Work in place on all of it, or use `to_memory`."
+    if adata.isbacked and adata.is_view and not copy:
+        msg = "A view of backed data cannot be changed. Pass `copy=True` or the whole object, or use `to_memory()`."
         raise ValueError(msg)
-
-
-def numbered(codes: np.ndarray, n_labels: int | None = None) -> pd.Categorical:
-    """Labels "0", "1", ... At least `n_labels` of them are categories."""
-    return pd.Categorical.from_codes(codes, as_text(range(max(codes.max() + 1, n_labels or 0))))
-
-
-def oc_fields(ocs: Clusters, atom_probabilities: Any, n_oc: int | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What a cut of the atom tree sets in `obs` and in `obsm`."""
-    membership = sparse.csr_matrix(np.eye(ocs.of_atoms.max() + 1, dtype=np.float32)[ocs.of_atoms])
-    summed = sparse.csr_matrix(atom_probabilities) @ membership
-    summed.sort_indices()
-    return {"oc": numbered(ocs.labels, n_oc), "oc_prob": ocs.probabilities}, {"oc_probs": summed}
-
-
-def donor_record(
-    donors: pd.Index, order: np.ndarray, assignment: Assignment, genotypes: pd.DataFrame
-) -> dict[str, Any]:
-    """The donors' arrays, with a row for each of `donors`. These are rows `order` of the assignment."""
-    return {
-        "ids": donors.to_numpy(object),
-        "n_cells": np.rint(assignment.counts.sum(1)).astype(np.int64)[order],
-        "gc_probabilities": assignment.gc_probabilities[order],
-        "atom_counts": assignment.counts[order],
-        "genotype_pcs": genotypes.to_numpy(np.float64),
-        "genotype_scores": assignment.genotype_scores[order],
-        "cell_scores": assignment.cell_scores[order],
-    }
 
 
 def write(
@@ -64,32 +30,52 @@ def write(
     key: str,
     record: dict[str, Any],
     *,
-    obs: dict[str, Any],
-    obsm: dict[str, Any],
-    replaces: tuple[str, ...],
+    obs: Mapping[str, Any] | None = None,
+    obsm: Mapping[str, Any] | None = None,
+    uns: Mapping[str, Any] | None = None,
+    drop: Sequence[str] = (),
     copy: bool,
 ) -> AnnData | None:
-    """Set `uns[key]` and the fields `{key}_{name}`, and drop the columns `replaces` with what scanpy made of them."""
+    """Set `uns[key]` and the fields `{key}_{name}`. Those in `drop` go, as does what was made of replaced columns."""
+    check_writable(adata, key, copy=copy)
+    obs, obsm, uns = ({f"{key}_{name}": value for name, value in (own or {}).items()} for own in (obs, obsm, uns))
+    dropped = {f"{key}_{name}" for name in drop}
+    if "annotation" in adata.uns.get(key, {}) and "annotation" not in record:
+        dropped.add(f"{key}_name")
     if copy:
-        adata = adata.copy()
+        adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     elif adata.is_view:
         adata.obs = adata.obs.copy()  # makes the view an object of its own, and spares its parent
+
     before = adata.obs.copy(deep=False), dict(adata.obsm), dict(adata.uns)
     try:
-        for name in replaces:
-            adata.uns.pop(f"{key}_{name}_colors", None)
-            adata.uns.pop(f"dendrogram_{key}_{name}", None)
-            if name not in obs and f"{key}_{name}" in adata.obs.columns:
-                del adata.obs[f"{key}_{name}"]
+        for name in _made_of(adata, dropped | set(obs)):
+            del adata.uns[name]
+        if dropped.intersection(adata.obs.columns):
+            adata.obs = adata.obs[[column for column in adata.obs.columns if column not in dropped]].copy()
+        for name in dropped.intersection(adata.obsm):
+            del adata.obsm[name]
         for name, column in obs.items():
-            adata.obs[f"{key}_{name}"] = column
+            adata.obs[name] = column
         for name, matrix in obsm.items():
-            adata.obsm[f"{key}_{name}"] = _storable_matrix(matrix)
-        adata.uns[key] = record
+            adata.obsm[name] = _storable_matrix(matrix)
+        adata.uns.update({key: record, **uns})
     except BaseException:
         adata.obs, adata.obsm, adata.uns = before
         raise
     return adata if copy else None
+
+
+def _made_of(adata: AnnData, columns: set[str]) -> list[str]:
+    """The keys of `uns` that describe these columns' present labels: colours, dendrograms and ranked genes."""
+    named = {name for column in columns for name in (f"{column}_colors", f"dendrogram_{column}")}
+
+    def is_grouped(value: Any) -> bool:
+        params = value.get("params") if isinstance(value, Mapping) else None
+        groupby = in_memory(params.get("groupby")) if isinstance(params, Mapping) else None
+        return isinstance(groupby, str) and groupby in columns
+
+    return [name for name, value in adata.uns.items() if name in named or is_grouped(value)]
 
 
 def _storable_matrix(matrix: Any) -> Any:
