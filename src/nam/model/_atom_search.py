@@ -132,13 +132,11 @@ class AtomSearch:
         cuts = first_cuts(points, present, self.rng)
         weights = state.sizes / np.maximum(present.sum(1), 1)
         gains, halves = np.empty(cuts.shape[:2]), np.empty((*cuts.shape[:2], 2, n_features))
-        # With more parameters than sampled cells, the halves keep their first members, and rounds are dear.
-        n_rounds = 8 if n_features < max(present.shape[1], 600) else 1
         step = max(_FEATURES_AT_ONCE // (present.shape[1] * n_features), 1)
         for part in (slice(start, start + step) for start in range(0, n_atoms, step)):
             members = features(points[part])
             members[..., 0] = present[part]
-            gains[part], halves[part], _ = bisect(self.problem.atom_prior, members, cuts[part], weights[part], n_rounds)
+            gains[part], halves[part], _ = bisect(self.problem.atom_prior, members, cuts[part], weights[part])
         return gains.max(1), halves[np.arange(n_atoms), gains.argmax(1)]
 
 

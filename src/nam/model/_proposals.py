@@ -10,6 +10,7 @@ from sklearn.cluster import kmeans_plusplus
 
 T = TypeVar("T")
 
+_ROUNDS, _MANY_FEATURES = 8, 2000
 _SEED_CANDIDATES = 24
 _CLUMP_SIZE = 10
 
@@ -101,7 +102,7 @@ def _clumps(white: np.ndarray, present: np.ndarray) -> np.ndarray:
 
 
 def bisect(
-    family: Family, features: np.ndarray, cuts: np.ndarray, weights: np.ndarray, n_rounds: int = 8
+    family: Family, features: np.ndarray, cuts: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Fit two components to each group from each first cut, with each member standing for `weights` others.
 
@@ -109,7 +110,8 @@ def bisect(
     """
     present = features[:, None, :, 0]
     shares = cuts.astype(features.dtype)
-    for _ in range(n_rounds):
+    # With many more parameters than members, the halves keep their first members, and rounds are dear.
+    for _ in range(_ROUNDS if features.shape[2] < max(features.shape[1], _MANY_FEATURES) else 1):
         halves = _halves(shares, features)
         coefficients = family.coefficients(halves)
         coefficients[..., 0] += np.log(halves[..., 0] + 0.5)
