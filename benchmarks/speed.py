@@ -84,6 +84,18 @@ def whole_fit(scenario="lifelike", repeats=1, **size):
     return {"seconds": elapsed, "gib": peak / 2**30, "gc": gc_ari(adata), "oc": oc_ari(adata)}
 
 
+def on_dask(**size):
+    import dask.array as da
+    from distributed import Client
+
+    adata, genotype_pcs = nam.datasets.simulate(**size)
+    adata.obsm["X_pca"] = da.from_array(adata.obsm["X_pca"], chunks=(100_000, -1))
+    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+        client.run(lambda: nam.model.__name__)  # imports are not timed
+        elapsed = seconds(lambda: nam.tl.fit(adata, "donor", genotype_pcs))
+    return {"seconds": elapsed, "gc": gc_ari(adata), "oc": oc_ari(adata)}
+
+
 def warm_up():
     """A small fit, which compiles the kernels or loads them."""
     adata, genotype_pcs = nam.datasets.simulate("paper", n_donors=20)
@@ -150,6 +162,7 @@ def report(quick):
         print(table_row(name, measure(whole_fit, **size), unit), flush=True)
     if quick:
         return
+    print(table_row("961 x 968 on two Dask workers", measure(on_dask, **ONEK1K), unit))
     print(table_row("Neighbours and Leiden, 961 x 100", measure(leiden, **fewer), unit))
     with tempfile.TemporaryDirectory() as cache:
         first, cached = (measure(warm_up, {"NUMBA_CACHE_DIR": cache})["seconds"] for _ in range(2))
