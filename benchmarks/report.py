@@ -126,6 +126,9 @@ def write_page(results):
     tables["omission"] = by_method(
         omission, ["Left out"], lambda own: f"{own['gc_ari'].mean():.3f} / {own['oc_ari'].mean():.3f}"
     )
+    flat = results[(results["n_pcs"] == 2) & (results["method"] == "NAM")]
+    scores = {"GC ARI": [with_error(flat["gc_ari"])], "OC ARI": [with_error(flat["donor_oc_ari"])]}
+    tables["more"] = pd.DataFrame(scores, pd.Index([len(flat)], name="Replicates"))
     tables["time"] = time_table(results)
     draw_boxes("dimension", dimension.astype({"n_pcs": int}), "n_pcs", "Dimensions of cells and donors")
     draw_boxes("shape", shape[shape["donor_distribution"] == "normal"], "cell_distribution", "Shape of the cell types")

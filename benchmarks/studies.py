@@ -34,6 +34,9 @@ def tasks(n_replicates):
     for seed in range(n_replicates):
         for p, method in itertools.product((2, 5, 10), METHODS):
             yield (paper, {"study": "dimension", "method": method, "n_pcs": p, "n_genotype_pcs": p, "rng": seed})
+    # At two dimensions the replicates differ so much that 50 leave the mean uncertain.
+    for seed in range(n_replicates, 10 * n_replicates):
+        yield paper, {"study": "more", "method": "NAM", "n_pcs": 2, "n_genotype_pcs": 2, "rng": seed}
     for seed in range(min(n_replicates, 5)):
         for cohort in (*COHORTS, *(name for name in REAL_SETS if (REAL_DATA / f"{name}.h5ad").exists())):
             yield departures, {"cohort": cohort, "rng": seed}
