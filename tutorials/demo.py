@@ -9,7 +9,7 @@ import nam
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "demo")
 
-print("Simulating a cohort. The first run also compiles, which takes a minute or two.")
+print("Simulating a cohort. The first run also compiles, which takes about a minute.")
 files = nam.datasets.simulate_files(folder)
 counts = ad.read_h5ad(files["counts"])
 
