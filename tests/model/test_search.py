@@ -33,7 +33,7 @@ def test_atom_moves_reach_the_true_number_from_either_side(n_first):
     slices = np.argsort(np.argsort(cells[:, 0])) * n_first // len(cells)
     *_, start = islice(problem.rounds_after(make_state(problem, cells, donors, by_size(slices), by_size(gcs))), 3)
     assert (start.sizes > 1).sum() != 4
-    found = AtomSearch(problem, Effort(2, 10, 30, 50), 0.01, rng, lambda _: None).improve(start)
+    found = AtomSearch(problem, Effort(2, 10, 30, 50, 500), 0.01, rng, lambda _: None).improve(start)
     assert len(found.sizes) == 4
     assert (np.diff(found.sizes) <= 0).all()
 
