@@ -9,7 +9,7 @@ CLEAN = "B cell\tna\tMS4A1\tCD19\nT, naïve\t\tCD3D\tCCR7\tSELL\n"
 SETS = {"B cell": {"MS4A1", "CD19"}, "T, naïve": {"CD3D", "CCR7", "SELL"}}
 FORMS = {
     "clean": CLEAN.encode(),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf16": CLEAN.encode("utf-16"),
     "windows": CLEAN.replace("\n", "\r\n").encode(),

@@ -111,7 +111,7 @@ def test_a_donor_without_pcs_is_left_out(tmp_path):
         ("", "empty"),
         ("donor,PC1,PC2\n", "no rows"),
         (CSV[:-5], "line 4: 2 fields.*truncated"),
-        (gzip.compress(CSV.encode())[:-12], "truncated"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-12], "truncated"),
         (b"\x6c\x1b\x01\x00\x00\xff", "binary"),
         (CSV.replace("-1.5", "NA"), "line 3: PC1 is 'NA'"),
         (CSV.replace("1e5", "NA"), "line 4: donor 'NA' is also on line 3"),

@@ -36,7 +36,7 @@ FILES = {
 def test_strand_and_coordinates(name, compressed, tmp_path):
     content = FILES[name].replace("|", "\t").encode()
     path = tmp_path / (name + ".gz" * compressed)
-    path.write_bytes(gzip.compress(content) if compressed else content)
+    path.write_bytes(gzip.compress(content, mtime=0) if compressed else content)
     sites = read_tss(path)
     assert sites["tss"].to_dict() == {"A": 101, "B": 400}
     assert set(sites["chrom"]) == {"chr1"}
