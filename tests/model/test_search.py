@@ -8,8 +8,8 @@ from engine_helpers import make_problem, make_state
 from sklearn.metrics import adjusted_rand_score
 
 import nam
-from nam.model._atom_search import AtomSearch, Effort
-from nam.model._climb import settle
+from nam.model._atom_search import AtomSearch
+from nam.model._climb import Effort, settle
 from nam.model._donor_search import DonorSearch
 
 MAY_FILL_ATOMS = pytest.mark.filterwarnings("ignore:All 50 atoms")
@@ -49,7 +49,8 @@ def test_donor_moves_reach_the_true_gcs_from_either_side(n_first):
     assert adjusted_rand_score(gcs, found.rho.argmax(1)) > 0.95
 
 
-@pytest.mark.parametrize(("p", "seed"), [(2, 0), (2, 1), (5, 2), (10, 3)])
+# In the last two the atoms overlap, and at fixed counts the true GCs look like one.
+@pytest.mark.parametrize(("p", "seed"), [(2, 0), (2, 1), (5, 2), (10, 3), (2, 1123), (2, 1367)])
 def test_search_is_as_good_as_starting_at_the_truth(p, seed):
     cells, donors, genotypes, ocs, gcs = arrays(*nam.datasets.simulate("paper", n_pcs=p, n_genotype_pcs=p, rng=seed))
     options = {"overdispersion": False, "max_gc": 30, "max_oc": 30}

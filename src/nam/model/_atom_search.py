@@ -8,27 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ._cavi import Problem, State
-from ._climb import climb, settle
+from ._climb import Effort, climb, settle
 from ._normal_wishart import features
 from ._proposals import batches, bisect, disjoint, first_cuts, merging, pad_groups, ranked_merges
 
 _SURVEYED_CELLS = 12_000
 _FEATURES_AT_ONCE = 1 << 23
 _EMPTY = 1e-3
-
-
-class Effort(NamedTuple):
-    """How hard to search.
-
-    Single moves tried of each kind; rounds to prove a move, and to settle after it; moves in all;
-    and cells sampled from each atom to propose splits.
-    """
-
-    single_tries: int
-    patience: int
-    max_rounds: int
-    max_moves: int
-    cells_per_atom: int
 
 
 class _Survey(NamedTuple):

@@ -2,7 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
+
+
+class Effort(NamedTuple):
+    """How hard to search.
+
+    Single moves tried of each kind; rounds to prove a move, and to settle after it; moves in all;
+    and cells sampled from each atom to propose splits.
+    """
+
+    single_tries: int
+    patience: int
+    max_rounds: int
+    max_moves: int
+    cells_per_atom: int
 
 
 class Bounded(Protocol):

@@ -1,9 +1,10 @@
 """The search for GCs at a fixed table of counts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +38,14 @@ class _DonorFamily:
     def evidence(self, moments: np.ndarray) -> np.ndarray:
         genotypes, counts = np.split(moments, [-self.composition.n_components], axis=-1)
         return self.genotypes.evidence(genotypes) + self.composition.evidence(counts)
+
+
+class _Split(NamedTuple):
+    """A GC, its members, and the share of each that moves to a new GC."""
+
+    gc: int
+    members: np.ndarray
+    moved: np.ndarray
 
 
 class DonorSearch:
@@ -78,6 +87,13 @@ class DonorSearch:
         )
         return self._polish(self.level.rounds(self.counts, donors), donors, _MAX_ROUNDS)
 
+    def near_misses(self, donors: Donors, n_splits: int, n_merges: int) -> Iterator[Donors]:
+        """One round of each of the most promising splits and merges, whether or not it raises the bound."""
+        for _, split in self._ranked_splits(donors)[:n_splits]:
+            yield self.level.regroup(self.counts, donors, _after_splits(donors.rho, [split]))
+        for _, pair in self._ranked_merges(donors)[:n_merges]:
+            yield self.level.regroup(self.counts, donors, donors.rho @ merging(donors.rho.shape[1], [pair]))
+
     def _polish(self, rounds: Iterator[Donors], donors: Donors, max_rounds: int = _ROUNDS_BETWEEN_MOVES) -> Donors:
         """Settle, then drop empty GCs and sort the others."""
         donors, _ = settle(chain([donors], rounds), self.tolerance, max_rounds)
@@ -95,11 +111,14 @@ class DonorSearch:
 
     def _merges(self, donors: Donors) -> Iterator[Iterator[Donors]]:
         rho, n_gcs = donors.rho, donors.rho.shape[1]
-        shares = sparse.csr_array(rho, dtype=np.float32)
-        lost = pair_entropies(shares.data, shares.indices, shares.indptr, n_gcs)
-        ranked = ranked_merges(self.family, rho.T @ self._features(donors), lost)
+        ranked = self._ranked_merges(donors)
         for pairs in chain(batches(disjoint(ranked), n_gcs), ([pair] for _, pair in ranked[:_SINGLE_TRIES])):
             yield self._try(donors, rho @ merging(n_gcs, pairs))
+
+    def _ranked_merges(self, donors: Donors) -> list[tuple[float, tuple[int, int]]]:
+        shares = sparse.csr_array(donors.rho, dtype=np.float32)
+        lost = pair_entropies(shares.data, shares.indices, shares.indptr, shares.shape[1])
+        return ranked_merges(self.family, donors.rho.T @ self._features(donors), lost)
 
     def _deletes(self, donors: Donors) -> Iterator[Iterator[Donors]]:
         if donors.rho.shape[1] > 2:
@@ -108,28 +127,45 @@ class DonorSearch:
                 yield self._try(donors, np.delete(donors.rho, gc, axis=1))
 
     def _splits(self, donors: Donors) -> Iterator[Iterator[Donors]]:
-        rho, n_gcs = donors.rho, donors.rho.shape[1]
-        room, labels = self.level.gc_prior.n_components - n_gcs, rho.argmax(1)
+        room, partition = self.level.gc_prior.n_components - donors.rho.shape[1], donors.rho.argmax(1).tobytes()
         # Different starts often meet, and need not try the same splits again.
-        if room == 0 or not self.views or labels.tobytes() in self._unsplittable:
+        if partition in self._unsplittable:
             return
+        best: dict[int, tuple[float, _Split]] = {}
+        for gain, split in self._ranked_splits(donors):
+            best.setdefault(split.gc, (gain, split))
+        ranked = list(best.values())
+        for splits in chain(batches(ranked, room), ([split] for _, split in ranked[:_SINGLE_TRIES])):
+            yield self._try(donors, _after_splits(donors.rho, splits))
+        self._unsplittable.add(partition)
+
+    def _ranked_splits(self, donors: Donors) -> list[tuple[float, _Split]]:
+        """Each GC's best split in each view with its estimated gain, best first."""
+        n_gcs, labels = donors.rho.shape[1], donors.rho.argmax(1)
+        if n_gcs == self.level.gc_prior.n_components or not self.views:
+            return []
         order = np.lexsort((self.rng.random(len(labels)), labels))
         features, *views = (
             pad_groups(rows[order], labels[order], n_gcs) for rows in (self._features(donors), *self.views)
         )
         cuts = np.concatenate([first_cuts(view, features[..., 0], self.rng) for view in views], axis=1)
         gains, _, shares = bisect(self.family, features, cuts, np.ones(n_gcs))
-        ranked = [(gains[gc].max(), gc) for gc in np.argsort(-gains.max(1)) if np.isfinite(gains[gc].max())]
-        for gcs in chain(batches(ranked, room), ([gc] for _, gc in ranked[:_SINGLE_TRIES])):
-            split = np.hstack([rho, np.zeros((len(rho), len(gcs)))])
-            for new, gc in enumerate(gcs, start=n_gcs):
-                members = order[labels[order] == gc]
-                moved = shares[gc, gains[gc].argmax(), : len(members)]
-                split[:, new] = rho[:, gc] * moved.mean()
-                split[members, new] = rho[members, gc] * moved
-                split[:, gc] -= split[:, new]
-            yield self._try(donors, split)
-        self._unsplittable.add(labels.tobytes())
+        found = []
+        for gc, ways in product(range(n_gcs), np.arange(cuts.shape[1]).reshape(len(views), -1)):
+            way, members = ways[gains[gc, ways].argmax()], order[labels[order] == gc]
+            if np.isfinite(gains[gc, way]):
+                found.append((gains[gc, way], _Split(gc, members, shares[gc, way, : len(members)])))
+        return sorted(found, key=lambda entry: -entry[0])
+
+
+def _after_splits(rho: np.ndarray, splits: Sequence[_Split]) -> np.ndarray:
+    """The memberships with a new GC for each split."""
+    after = np.hstack([rho, np.zeros((len(rho), len(splits)))])
+    for new, (gc, members, moved) in enumerate(splits, start=rho.shape[1]):
+        after[:, new] = rho[:, gc] * moved.mean()
+        after[members, new] = rho[members, gc] * moved
+        after[:, gc] -= after[:, new]
+    return after
 
 
 def _composition_axes(counts: np.ndarray) -> np.ndarray:

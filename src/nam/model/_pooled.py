@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ._atom_search import AtomSearch, Effort
+from ._atom_search import AtomSearch
 from ._cavi import Problem
 from ._cells import MemoryCells
+from ._climb import Effort
 from ._normal_wishart import NormalWishart, features
 from ._proposals import kmeans
 

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._atom_search import AtomSearch, Effort
+from ._atom_search import AtomSearch
 from ._cavi import Problem, State
-from ._climb import settle
+from ._climb import Effort, settle
 from ._donor_search import DonorSearch
 from ._donors import Donors
+from ._joint_search import regroup_with_cells
 from ._kappa_limit import limit_kappa
 from ._monitor import Monitor
 from ._pooled import SAMPLE_SIZE, pooled_atoms
@@ -70,6 +71,10 @@ class _Search:
     def _few_cells(self) -> bool:
         return self.problem.cells.n_cells <= SAMPLE_SIZE
 
+    @property
+    def _effort(self) -> Effort:
+        return _ON_FEW_CELLS if self._few_cells else _ON_MANY_CELLS
+
     def explore(self, moments: np.ndarray) -> State:
         """Find GCs for these atoms. Moves on more than a sample of the cells are left to `refine`."""
         coefficients = self.problem.coefficients(moments)
@@ -95,7 +100,12 @@ class _Search:
             state = self._regroup(self._atom_search().improve(state), DonorSearch.improve)
             if state.donors.tables.shape == before:
                 break
+        state = regroup_with_cells(self.problem, state, self._effort, self.rng, self._polish_regrouped)
+        self.report(state)
         return state
+
+    def _polish_regrouped(self, rounds: Iterator[State], state: State) -> State:
+        return self._regroup(self._atom_search().polish(rounds, state), DonorSearch.improve)
 
     def _regroup(self, state: State, method: Callable[[DonorSearch, Donors], Donors]) -> State:
         search = DonorSearch(self.problem.donor_level, state.cells.counts, self.rng)
@@ -104,9 +114,8 @@ class _Search:
         return self._atom_search().polish(self._reported(self.problem.rounds_after(state)), state)
 
     def _atom_search(self) -> AtomSearch:
-        effort = _ON_FEW_CELLS if self._few_cells else _ON_MANY_CELLS
         tolerance = self.tol * self.problem.cells.n_cells * (1 if self._few_cells else _LOOSER)
-        return AtomSearch(self.problem, effort, tolerance, self.rng, self.report)
+        return AtomSearch(self.problem, self._effort, tolerance, self.rng, self.report)
 
     def _reported(self, rounds: Iterator[State]) -> Iterator[State]:
         for state in rounds:
