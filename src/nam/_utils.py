@@ -55,6 +55,13 @@ def check_count(name: str, value: object, minimum: int = 1) -> None:
         raise ValueError(msg)
 
 
+def check_flag(name: str, value: object) -> None:
+    """Raise unless `value` is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        msg = f"`{name}` must be True or False, not {value!r}."
+        raise ValueError(msg)
+
+
 def check_positive(name: str, value: object) -> None:
     """Raise unless `value` is a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < float("inf"):

@@ -27,3 +27,16 @@ def test_gcs_made_of_noise_are_not():
 def test_a_subset_is_refused(fitted_cohort):
     with pytest.raises(ValueError, match="not a subset"):
         nam.tl.stability(fitted_cohort[::2].copy())
+
+
+def test_resamples_keep_the_fixed_prior_of_a_fit_that_records_no_choice():
+    def gains(adata):
+        return nam.get.stability(nam.tl.stability(adata, n_resamples=2, copy=True))["elbo_gain"].tolist()
+
+    adata, genotype_pcs = small_cohort()
+    nam.tl.fit(adata, "donor", genotype_pcs, prior=nam.model.Prior(learn_donor_prior=False), n_init=1)
+    fixed, prior = gains(adata), adata.uns["nam"]["params"]["prior"]
+    del prior["learn_donor_prior"]
+    assert gains(adata) == fixed
+    prior["learn_donor_prior"] = True
+    assert gains(adata) != fixed

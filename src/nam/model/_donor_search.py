@@ -54,7 +54,6 @@ class DonorSearch:
     def __init__(self, level: DonorLevel, counts: np.ndarray, rng: np.random.Generator) -> None:
         self.level, self.counts, self.rng = level, counts, rng
         self.tolerance = max(2e-4 * len(counts), 0.01)
-        self.family = _DonorFamily(level.genotype_prior, Dirichlet(counts.shape[1], 1.0))
         genotypes = level.features[:, 1 : 1 + len(level.genotype_prior.mean)]
         self.views = [view for view in (genotypes, _composition_axes(counts)) if view.any()]
         self._unsplittable: set[bytes] = set()
@@ -106,6 +105,9 @@ class DonorSearch:
     def _try(self, donors: Donors, rho: np.ndarray) -> Iterator[Donors]:
         return self.level.rounds(self.counts, self.level.regroup(self.counts, donors, rho))
 
+    def _family(self, donors: Donors) -> _DonorFamily:
+        return _DonorFamily(donors.genotype_prior, Dirichlet(self.counts.shape[1], 1.0))
+
     def _features(self, donors: Donors) -> np.ndarray:
         return np.hstack([self.level.features, effective_counts(self.counts, donors.kappa)])
 
@@ -118,7 +120,7 @@ class DonorSearch:
     def _ranked_merges(self, donors: Donors) -> list[tuple[float, tuple[int, int]]]:
         shares = sparse.csr_array(donors.rho, dtype=np.float32)
         lost = pair_entropies(shares.data, shares.indices, shares.indptr, shares.shape[1])
-        return ranked_merges(self.family, donors.rho.T @ self._features(donors), lost)
+        return ranked_merges(self._family(donors), donors.rho.T @ self._features(donors), lost)
 
     def _deletes(self, donors: Donors) -> Iterator[Iterator[Donors]]:
         if donors.rho.shape[1] > 2:
@@ -149,7 +151,7 @@ class DonorSearch:
             pad_groups(rows[order], labels[order], n_gcs) for rows in (self._features(donors), *self.views)
         )
         cuts = np.concatenate([first_cuts(view, features[..., 0], self.rng) for view in views], axis=1)
-        gains, _, shares = bisect(self.family, features, cuts, np.ones(n_gcs))
+        gains, _, shares = bisect(self._family(donors), features, cuts, np.ones(n_gcs))
         found = []
         for gc, ways in product(range(n_gcs), np.arange(cuts.shape[1]).reshape(len(views), -1)):
             way, members = ways[gains[gc, ways].argmax()], order[labels[order] == gc]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import _overdispersion as overdispersion
+from ._donor_prior import best_prior
 from ._normal_wishart import Gaussians, NormalWishart
 from ._weights import Dirichlet, Sticks, Weights
 
@@ -22,6 +23,7 @@ class Donors:
 
     rho: np.ndarray
     genotypes: Gaussians
+    genotype_prior: NormalWishart
     pi: Weights
     omega: Weights
     tables: np.ndarray
@@ -42,9 +44,12 @@ class DonorLevel:
     gc_prior: Sticks
     atom_prior: Sticks | Dirichlet
     overdispersed: bool
+    learns_prior: bool = False
     max_kappa: float = 1e7
 
-    def update(self, counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray, kappa: float) -> Donors:
+    def update(
+        self, counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray, kappa: float, genotype_prior: NormalWishart
+    ) -> Donors:
         """One round: every global factor given `rho`, and then `rho`."""
         if self.overdispersed:
             members = overdispersion.Members.of(counts, rho)
@@ -59,20 +64,20 @@ class DonorLevel:
             log_omega = omega.expected_log
         pi = self.gc_prior.posterior(rho.sum(0, keepdims=True))
         moments = rho.T @ self.features
-        genotypes = self.genotype_prior.posterior(moments)
+        genotypes = genotype_prior.posterior(moments)
         coefficients = genotypes.coefficients()
-        genotype_divergence = np.vdot(moments, coefficients) - self.genotype_prior.evidence(moments).sum()
+        genotype_divergence = np.vdot(moments, coefficients) - genotype_prior.evidence(moments).sum()
 
         scores = pi.expected_log + self.features @ coefficients.T + overdispersion.scores(counts, log_omega, kappa)
         rho, log_normalisers = softmax(scores)
         elbo = log_normalisers.sum() - genotype_divergence - pi.divergence - omega.divergence
-        return Donors(rho, genotypes, pi, omega, tables, kappa, float(elbo))
+        return Donors(rho, genotypes, genotype_prior, pi, omega, tables, kappa, float(elbo))
 
     def start(self, counts: np.ndarray, rho: np.ndarray, kappa: float | None = None) -> Donors:
         """A first round, from memberships alone."""
         if kappa is None:
             kappa = min(_FIRST_KAPPA, self.max_kappa) if self.overdispersed else math.inf
-        return self.update(counts, rho, _log_mean_shares(counts, rho, kappa), kappa)
+        return self.update(counts, rho, _log_mean_shares(counts, rho, kappa), kappa, self.genotype_prior)
 
     def regroup(self, counts: np.ndarray, donors: Donors, rho: np.ndarray) -> Donors:
         """A round from new memberships. Each GC's weights start from those of the GC that it came from."""
@@ -80,11 +85,14 @@ class DonorLevel:
         parents = (donors.rho.T @ rho).argmax(0)
         correction = donors.omega.expected_log - _log_mean_shares(counts, donors.rho, donors.kappa)
         log_omega = _log_mean_shares(counts, rho, donors.kappa) + correction[parents]
-        return self.update(counts, np.ascontiguousarray(rho), log_omega, donors.kappa)
+        return self.update(counts, np.ascontiguousarray(rho), log_omega, donors.kappa, donors.genotype_prior)
 
     def advance(self, counts: np.ndarray, donors: Donors) -> Donors:
         """The round after `donors`."""
-        return self.update(counts, donors.rho, donors.omega.expected_log, donors.kappa)
+        prior = donors.genotype_prior
+        if self.learns_prior:
+            prior = best_prior(prior, donors.genotypes, len(counts))
+        return self.update(counts, donors.rho, donors.omega.expected_log, donors.kappa, prior)
 
     def rounds(self, counts: np.ndarray, donors: Donors) -> Iterator[Donors]:
         """`donors` and the rounds after it, without end."""

@@ -66,12 +66,12 @@ class Gaussians:
 
 @dataclass(frozen=True)
 class NormalWishart:
-    """A normal-Wishart prior whose scale matrix is a multiple of the identity."""
+    """A normal-Wishart prior whose scale matrix is diagonal. `scale` is one number, or one for each dimension."""
 
     mean: np.ndarray
     mean_precision: float
     dof: float
-    scale: float
+    scale: float | np.ndarray
 
     def _update(self, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         n_dims = len(self.mean)
@@ -101,5 +101,5 @@ class NormalWishart:
             (gammaln(half_dof + 0.5 * count[..., None]) - gammaln(half_dof)).sum(-1)
             - 0.5 * (self.dof + count) * np.linalg.slogdet(inverse_scale)[1]
             + 0.5 * n_dims * (np.log(self.mean_precision / mean_precision) - count * math.log(math.pi))
-            - 0.5 * n_dims * self.dof * math.log(self.scale)
+            - 0.5 * self.dof * np.log(self.scale * np.ones(n_dims)).sum()
         )

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nam._utils import check_choice, check_count
+from nam._utils import check_choice, check_count, check_flag
 
 from ._cavi import Problem
 from ._cells import Cells
+from ._donor_prior import MIN_DONORS
 from ._donors import DonorLevel
 from ._normal_wishart import NormalWishart, features
 from ._pooled import SAMPLE_SIZE
@@ -38,9 +39,7 @@ class Specification:
                 msg = f"`{name}` can be at most {MAX_COMPONENTS}, not {getattr(self, name)}."
                 raise ValueError(msg)
         for name in ("standardize", "overdispersion"):
-            if not isinstance(getattr(self, name), bool | np.bool_):
-                msg = f"`{name}` must be True or False, not {getattr(self, name)!r}."
-                raise ValueError(msg)
+            check_flag(name, getattr(self, name))
         if not isinstance(self.prior, Prior):
             msg = f"`prior` must be a `nam.model.Prior`, not {self.prior!r}."
             raise TypeError(msg)
@@ -64,8 +63,15 @@ class Specification:
             Dirichlet(self.max_oc, prior.dirichlet_weight)
             if self.model == "fisan"
             else Sticks(self.max_gc, self.max_oc, prior.beta_shape, prior.beta_rate),
-            self.overdispersion,
+            overdispersed=self.overdispersion,
+            learns_prior=self._learns_donor_prior and len(genotypes) >= MIN_DONORS and genotypes.shape[1] > 0,
         )
+
+    @property
+    def _learns_donor_prior(self) -> bool:
+        prior = self.prior
+        left_alone = (prior.mean_precision, prior.donor_scale) == (Prior.mean_precision, Prior.donor_scale)
+        return bool(prior.learn_donor_prior and self.overdispersion and self.standardize and left_alone)
 
     def _normal_wishart(self, scaling: Scaling, scale: float) -> NormalWishart:
         # Data are always centred, for accuracy. Unless they are standardised, the prior moves with them.

@@ -1,7 +1,6 @@
 """The first atoms of a search: a mixture fitted to a sample of the cells, as if they had one donor."""
 
 from concurrent.futures import Executor
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +9,7 @@ from ._atom_search import AtomSearch
 from ._cavi import Problem
 from ._cells import MemoryCells
 from ._climb import Effort
+from ._donors import DonorLevel
 from ._normal_wishart import NormalWishart, features
 from ._proposals import kmeans
 
@@ -25,7 +25,9 @@ def pooled_atoms(problem: Problem, tol: float, rng: np.random.Generator, pool: E
     cells = MemoryCells(rows, np.zeros(len(rows), np.intp), 1, pool)
     cells.extent = np.abs(rows).max()
     no_variables = NormalWishart(np.zeros(0), 1, 1, 1)
-    level = replace(problem.donor_level, features=np.ones((1, 1)), genotype_prior=no_variables, overdispersed=False)
+    level = DonorLevel(
+        np.ones((1, 1)), no_variables, problem.donor_level.gc_prior, problem.donor_level.atom_prior, overdispersed=False
+    )
     problem = Problem(cells, problem.atom_prior, level, exact=False)
 
     n_atoms = min(_FIRST_ATOMS, level.atom_prior.n_components, 1 + len(rows) // (4 * rows.shape[1] + 20))

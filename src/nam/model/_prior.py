@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from nam._utils import check_positive
+from nam._utils import check_flag, check_positive
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,10 @@ class Prior:
         The gamma prior of the concentration of the atom weights.
     dirichlet_weight
         The parameter of fiSAN's symmetric Dirichlet prior on the atom weights.
+    learn_donor_prior
+        Learn the donors' mean precision, and a scale for each of their variables. This needs `overdispersion`,
+        `standardize`, ten donors, and the default `mean_precision` and `donor_scale`, so the published model and
+        values of your own stay as they are.
     """
 
     mean_precision: float = 0.01
@@ -36,7 +40,9 @@ class Prior:
     beta_shape: float = 0.1
     beta_rate: float = 0.1
     dirichlet_weight: float = 0.05
+    learn_donor_prior: bool = True
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            check_positive(field.name, getattr(self, field.name))
+            check = check_flag if field.type is bool else check_positive
+            check(field.name, getattr(self, field.name))

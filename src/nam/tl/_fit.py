@@ -79,7 +79,8 @@ def fit(
         Overlapping atoms are joined into OCs, and higher values give more OCs. None joins nothing.
         :func:`nam.tl.recut` changes it without a refit.
     prior
-        Other hyperparameters than the paper's.
+        The hyperparameters. The default is the paper's, except that a fit with `overdispersion` learns how
+        tight GCs are in each genotype PC.
     n_init
         The number of independent searches. The best is refined and kept.
     max_iter, tol

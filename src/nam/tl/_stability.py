@@ -1,6 +1,7 @@
 """How far the GCs can be trusted."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,11 +74,13 @@ def stability(
         raise ValueError(msg)
     donors = names.get_indexer(cells.categories)[cells.codes]
     order = np.argsort(donors, kind="stable")
-    cohort = _donor_level(adata, key), atom_probabilities(adata, key)[order], donors[order]
+    model = learnt(adata, key)
+    level = _donor_level(model, genotype_pcs(adata, key).to_numpy())
+    cohort = level, atom_probabilities(adata, key)[order], donors[order]
     with single_threaded_blas():
         resamples = [resampled_gcs(*cohort, donor_fraction, own) for own in make_rng(rng).spawn(n_resamples)]
 
-    others = stored["gc_by_search"][:, ~learnt(adata, key)["searches"]["best"].to_numpy()]
+    others = stored["gc_by_search"][:, ~model["searches"]["best"].to_numpy()]
     runs = np.column_stack([others, *(labels for labels, _ in resamples)]).astype(np.int32)
     gcs = stored["gc_probabilities"].argmax(1)
     table = pd.DataFrame(
@@ -95,11 +98,11 @@ def stability(
     )
 
 
-def _donor_level(adata: AnnData, key: str) -> DonorLevel:
-    model = learnt(adata, key)
+def _donor_level(model: dict[str, Any], genotypes: np.ndarray) -> DonorLevel:
     options = {field.name: model["params"][field.name] for field in fields(Specification)}
-    options["prior"] = Prior(**options["prior"])
+    # A fit that does not record the choice had a fixed prior.
+    options["prior"] = Prior(**{"learn_donor_prior": False} | options["prior"])
     specification = Specification(**options)
     scaling = Scaling(**model["standardization"]["donors"])
-    level = specification.donor_level(scaling.apply(genotype_pcs(adata, key).to_numpy()), scaling)
+    level = specification.donor_level(scaling.apply(genotypes), scaling)
     return replace(level, max_kappa=model["posterior"]["max_kappa"])
