@@ -11,7 +11,7 @@ from ._cavi import fits_float32
 from ._cells import Cells
 from ._donors import softmax
 from ._normal_wishart import Gaussians, features
-from ._tree import adopt_strays, build_tree, tempering
+from ._tree import adopt_strays, build_tree, has_gaussian_types, part_distinct, tempering
 
 # Fixed numbers of rounds keep a donor's result independent of the donors assigned with it.
 _ROUNDS_WITHOUT_GC, _ROUNDS_WITH_GC = 4, 6
@@ -72,6 +72,9 @@ class Posterior:
         coefficients, log_weights = self.atoms.coefficients(), np.log(self.atom_weights)
         tempered = coefficients * tempering(self.atoms.mean.shape[1])
         overlap = cells.statistics(tempered, log_weights, moments=False, overlap=True).overlap
+        # Elsewhere, a ratio that differs between GCs is as likely to mark the states or batches of one type.
+        if has_gaussian_types(overlap, coefficients.shape[1]):
+            overlap = part_distinct(overlap, self.table_counts)
         return build_tree(adopt_strays(overlap, features(self.atoms.mean) @ coefficients.T + log_weights))
 
     def assign(self, cells: Cells, genotypes: np.ndarray) -> Assignment:

@@ -1,12 +1,17 @@
 """The atom tree: which atoms overlap enough to be one cluster of cells."""
 
 import numpy as np
+from scipy.special import xlogy
 
 _THRESHOLD = 0.5
 _USUAL_DIMENSIONS = 5
 # Unclipped, two rare types would join over a few shared cells, and a dominant type's atoms never would.
 _SHARE_RANGE = 0.15, 0.45
 _STRAY_CELLS, _STRAY_SHARE = 10, 1e-3
+# No real or heavy-tailed type of this size has been seen to fit in one atom.
+_GAUSSIAN_SHARE, _GAUSSIAN_CELLS, _GAUSSIAN_CELLS_PER_PARAMETER = 0.2, 2000, 100
+# The atoms of a nearly Gaussian type overlap so much that they join even then.
+_DISTINCT_DISCOUNT = 0.6
 
 
 def tempering(n_dims: int) -> float:
@@ -26,6 +31,27 @@ def adopt_strays(overlap: np.ndarray, log_densities: np.ndarray) -> np.ndarray:
         shared = overlap[atom, atom] / 2
         overlap[np.ix_([atom, host], [atom, host])] += [[-shared, shared], [shared, 0]]
     return overlap
+
+
+def has_gaussian_types(overlap: np.ndarray, n_parameters: int) -> bool:
+    """Whether a large cluster is a single atom, of `n_parameters` parameters."""
+    sizes, groups = overlap.sum(1), cut_tree(build_tree(overlap), resolution=1.0)
+    large = max(_GAUSSIAN_SHARE * sizes.sum(), _GAUSSIAN_CELLS, _GAUSSIAN_CELLS_PER_PARAMETER * n_parameters)
+    return bool((sizes[np.bincount(groups)[groups] == 1] >= large).any())
+
+
+def part_distinct(overlap: np.ndarray, tables: np.ndarray) -> np.ndarray:
+    """Discount the overlap of atoms whose ratio differs between GCs, by the BIC of the GCs x atoms `tables`."""
+
+    def log_likelihood(counts: np.ndarray) -> np.ndarray:
+        own, pairs = xlogy(counts, counts), counts[..., None] + counts[..., None, :]
+        return own[..., None] + own[..., None, :] - xlogy(pairs, pairs)
+
+    totals = tables.sum(0)
+    gains = sum(map(log_likelihood, tables)) - log_likelihood(totals)
+    distinct = gains > (len(tables) - 1) / 2 * np.log1p(totals[:, None] + totals)
+    withheld = overlap * distinct * (1 - _DISTINCT_DISCOUNT)
+    return overlap - withheld + np.diag(withheld.sum(1))
 
 
 def build_tree(overlap: np.ndarray) -> np.ndarray:
