@@ -79,7 +79,7 @@ def predict(
     donor_key = params["donor_key"] if donor_key is None else donor_key
     donors = donor_labels(adata, donor_key)
     genotypes = _genotypes(adata, donor_key, donors, genotype_pcs, as_text(record["genotype_names"]))
-    rows, use_rep = _cells(adata, reference, key, use_rep, layer)
+    rows, use_rep = _cells(adata, reference, key, params, use_rep, layer)
 
     with open_cells(rows, donors.codes.astype(np.intp), n_jobs) as (cells, _):
         cells.scaling = Scaling(**record["standardization"]["cells"])
@@ -118,10 +118,9 @@ def _genotypes(adata: AnnData, donor_key: str, donors: pd.Categorical, given: An
 
 
 def _cells(
-    adata: AnnData, reference: AnnData, key: str, use_rep: str | None, layer: str | None
+    adata: AnnData, reference: AnnData, key: str, params: dict[str, Any], use_rep: str | None, layer: str | None
 ) -> tuple[Any, str | None]:
     """The new cells in the fit's space, and the key that holds them; None if they were projected."""
-    params = learnt(reference, key)["params"]
     fitted_on, n_pcs = params["use_rep"], int(params["n_pcs"])
     has_counts = adata.n_vars > 0 and (adata.isbacked or adata.X is not None or layer is not None)
     if use_rep is None and has_counts and fitted_on == PCA_KEYS[0] and has_projection(reference):
