@@ -55,10 +55,33 @@ def dimension_tables(rows):
         "first": first,
         "oc": ocs,
         "gc": by_method(rows, ["p = q"], lambda own: with_error(own["gc_ari"])),
-        "optimum": by_method(
-            rows.dropna(subset="lead"), ["p = q"], lambda own: f"{(own['lead'] > -1).sum()} of {len(own)}"
-        ),
     }
+
+
+def optimum_table(results):
+    rows = results.dropna(subset="lead")
+    rows = rows.assign(**{"p = q": rows["n_pcs"].astype(int)})
+    return by_method(rows, ["p = q"], lambda own: f"{(own['lead'] > -1).sum()} of {len(own)}")
+
+
+def more_table(results):
+    """All the replicates in two dimensions, with the differences between the methods on the same cohorts."""
+    scores = {"gc_ari": "GC", "donor_oc_ari": "OC within donors", "oc_ari": "OC overall"}
+    rows = results[results["n_pcs"] == 2].set_index(["method", "rng"])[list(scores)].rename(columns=scores)
+    methods = {name: rows.loc[name] for name in ("NAM", "Defaults")}
+    methods["Defaults less NAM"] = methods["Defaults"] - methods["NAM"]
+    table = pd.DataFrame({name: own.apply(with_error) for name, own in methods.items()}).T
+    return table.rename_axis(f"{len(methods['NAM'])} replicates")
+
+
+def ancestry_table(rows):
+    rows = rows.assign(**{"Composition groups": rows["n_gc"].astype(int), "Donors": rows["n_donors"].astype(int)})
+    return by_method(
+        rows,
+        ["Composition groups", "Donors"],
+        lambda own: "{:.2f} / {:.2f} ({:.1f})".format(*own[["ari_superpopulation", "ari_population", "n"]].mean()),
+        rows["method"].unique(),
+    )
 
 
 def shape_tables(rows):
@@ -85,14 +108,13 @@ def departure_tables(rows):
         found = by_method(own, ["Cohort"], ari_and_number("ari", "n"), own["method"].unique())
         return found.loc[[cohort for cohort in cohorts if cohort in found.index]].T.rename_axis("Method")
 
-    disagreeing = rows[(rows["cohort"] == "disagreeing") & (rows["level"] == "donors")]
+    disagreeing = rows.dropna(subset="ari_genotypes").rename(columns={"cohort": "Cohort", "method": "Method"})
     scores = {"ari_genotypes": "Genotype groups", "ari_cells": "Composition groups", "ari": "Their 9 combinations"}
     return {
-        "donors": table("donors", [*COHORTS, *REAL_SETS]),
-        "disagreeing": disagreeing.groupby("method", sort=False)[list(scores)]
+        "donors": table("donors", [*(name for name in COHORTS if "disagreeing" not in name), *REAL_SETS]),
+        "disagreeing": disagreeing.groupby(["Cohort", "Method"], sort=False)[list(scores)]
         .mean()
         .rename(columns=scores)
-        .rename_axis("Method")
         .map("{:.3f}".format),
         "cells": table("cells", ["lifelike", "Gaussian types", *REAL_SETS]),
     }
@@ -126,10 +148,11 @@ def write_page(results):
     tables["omission"] = by_method(
         omission, ["Left out"], lambda own: f"{own['gc_ari'].mean():.3f} / {own['oc_ari'].mean():.3f}"
     )
-    flat = results[(results["n_pcs"] == 2) & (results["method"] == "NAM")]
-    scores = {"GC ARI": [with_error(flat["gc_ari"])], "OC ARI": [with_error(flat["donor_oc_ari"])]}
-    tables["more"] = pd.DataFrame(scores, pd.Index([len(flat)], name="Replicates"))
-    tables["time"] = time_table(results)
+    tables |= {"more": more_table(results), "optimum": optimum_table(results), "time": time_table(results)}
+    real_genotypes = results[results["study"] == "ancestry"]
+    tables["ancestry"] = (
+        ancestry_table(real_genotypes) if len(real_genotypes) else pd.DataFrame(index=pd.Index([], name="No real data"))
+    )
     draw_boxes("dimension", dimension.astype({"n_pcs": int}), "n_pcs", "Dimensions of cells and donors")
     draw_boxes("shape", shape[shape["donor_distribution"] == "normal"], "cell_distribution", "Shape of the cell types")
 

@@ -27,6 +27,8 @@ METHODS = {
     "Defaults": {},
 }
 CELLS_FOR_BASELINES = 20_000
+# The numbers of donors, and of groups by composition.
+ANCESTRY_COHORTS = ((60, 1), (200, 1), (1000, 1), (200, 3), (1000, 3))
 
 
 def tasks(n_replicates):
@@ -35,11 +37,13 @@ def tasks(n_replicates):
         for p, method in itertools.product((2, 5, 10), METHODS):
             yield (paper, {"study": "dimension", "method": method, "n_pcs": p, "n_genotype_pcs": p, "rng": seed})
     # At two dimensions the replicates differ so much that 50 leave the mean uncertain.
-    for seed in range(n_replicates, 10 * n_replicates):
-        yield paper, {"study": "more", "method": "NAM", "n_pcs": 2, "n_genotype_pcs": 2, "rng": seed}
+    for seed, method in itertools.product(range(n_replicates, 10 * n_replicates), ("NAM", "Defaults")):
+        yield paper, {"study": "more", "method": method, "n_pcs": 2, "n_genotype_pcs": 2, "rng": seed}
     for seed in range(min(n_replicates, 5)):
         for cohort in (*COHORTS, *(name for name in REAL_SETS if (REAL_DATA / f"{name}.h5ad").exists())):
             yield departures, {"cohort": cohort, "rng": seed}
+        for n_donors, n_gc in ANCESTRY_COHORTS if (REAL_DATA / "1kg.bed").exists() else ():
+            yield ancestry, {"study": "ancestry", "n_donors": n_donors, "n_gc": n_gc, "rng": seed}
     for seed, method in itertools.product(range(n_replicates), METHODS):
         common, takes_genotypes = {"method": method, "rng": seed}, "model" not in METHODS[method]
         # The cells do not depend on the donors' shape or on what is left out, so CAM and fiSAN run once.
@@ -61,7 +65,7 @@ def paper(study, method, omitted=0, **design):
     row = {"seconds": time.process_time() - start, "gc_ari": gc_ari(adata), "oc_ari": oc_ari(adata), **_numbers(adata)}
     nam.tl.agreement(adata, "true_oc")
     row["donor_oc_ari"] = nam.get.agreement(adata, "donor")["ari"].mean()
-    if study == "dimension" and given is not None:
+    if study in ("dimension", "more") and given is not None:
         model = {"overdispersion": True} | {name: value for name, value in options.items() if name != "resolution"}
         row["lead"] = adata.uns["nam"]["elbo"] - elbo_from_truth(adata, genotypes, **model)
     return [row]
@@ -72,10 +76,10 @@ def _weak_genotypes(rng):
     return adata, genotypes + np.random.default_rng(rng).normal(0, 3, genotypes.shape)
 
 
-def _disagreeing(rng):
+def _disagreeing(rng, n_donors=200):
     """Three groups by composition and, independently, three by genotype."""
-    adata, _ = nam.datasets.simulate(n_gc=3, rng=rng)
-    other, genotypes = nam.datasets.simulate(n_gc=3, cells_per_donor=1, rng=1000 + rng)
+    adata, _ = nam.datasets.simulate(n_donors=n_donors, n_gc=3, rng=rng)
+    other, genotypes = nam.datasets.simulate(n_donors=n_donors, n_gc=3, cells_per_donor=1, rng=1000 + rng)
     adata.obs["by_genotypes"] = other.obs["true_gc"].cat.codes.to_numpy()[adata.obs["donor"].cat.codes]
     adata.obs["by_cells"] = adata.obs["true_gc"].cat.codes
     adata.obs["true_gc"] = pd.Categorical(3 * adata.obs["by_cells"] + adata.obs["by_genotypes"])
@@ -88,6 +92,7 @@ COHORTS = {
     "weak genotypes": _weak_genotypes,
     "no structure": lambda rng: nam.datasets.simulate(n_gc=1, rng=rng),
     "disagreeing": _disagreeing,
+    "disagreeing, large": lambda rng: _disagreeing(rng, 1000),
 }
 
 
@@ -135,6 +140,27 @@ def departures(cohort, rng):
         add_cells("Leiden, best", truth, max(partitions, key=lambda labels: adjusted_rand_score(truth, labels)))
         add_cells("BayesianGaussianMixture", truth, bayesian_mixture(pcs, rng))
     return rows
+
+
+def ancestry(study, rng, **design):
+    """Real genotypes, with simulated cells whose groups have nothing to do with them."""
+    adata, _ = nam.datasets.simulate(cells_per_donor=200, rng=rng, **design)
+    donors = adata.obs.groupby("donor", observed=True)["true_gc"].first().astype(str)
+    people = pd.read_csv(REAL_DATA / "1kg_labels.csv", index_col=0)
+    genotypes = nam.io.read_genotypes(REAL_DATA / "1kg.bed")
+    people = people[people.index.isin(genotypes.obs_names)].sample(len(donors), random_state=rng)
+    pcs = nam.pp.genotype_pca(genotypes[people.index].copy()).set_axis(donors.index)
+
+    found = {"Genotypes alone": mixture_by_bic(pcs, rng)}
+    for method, learn in {"Fixed prior": False, "Defaults": True}.items():
+        nam.tl.fit(adata, "donor", pcs, prior=nam.model.Prior(learn_donor_prior=learn), rng=rng, n_jobs=1)
+        found[method] = nam.get.donors(adata)["gc"].loc[donors.index]
+    truths = {f"ari_{level}": donors + people[level].to_numpy() for level in ("superpopulation", "population")}
+    return [
+        {"method": method, "n": labels.nunique()}
+        | {name: adjusted_rand_score(truth, labels) for name, truth in truths.items()}
+        for method, labels in found.items()
+    ]
 
 
 def _numbers(adata):
