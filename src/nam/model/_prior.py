@@ -7,7 +7,7 @@ from nam._utils import check_flag, check_positive
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
-    """Hyperparameters of the model. The defaults are the paper's.
+    """Hyperparameters of the model. The default values are the paper's; see also `learn_donor_prior`.
 
     Both levels have a normal-Wishart prior with mean zero, in the units of the standardised data.
 
