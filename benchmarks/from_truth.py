@@ -3,13 +3,13 @@
 import numpy as np
 
 from nam.model import Prior
-from nam.model._batch import Statistics
-from nam.model._cells import MemoryCells
-from nam.model._climb import settle
-from nam.model._labels import by_size
-from nam.model._normal_wishart import features
-from nam.model._parts import Specification
-from nam.model._scaling import fences, learn_scaling, spread
+from nam.model.cells.batch import Statistics
+from nam.model.cells.scaling import fences, learn_scaling, spread
+from nam.model.cells.source import MemoryCells
+from nam.model.clusters.labels import by_size
+from nam.model.families.normal_wishart import features
+from nam.model.registry import Specification
+from nam.model.search.climb import settle
 
 
 def elbo_from_truth(adata, genotype_pcs, *, overdispersion, standardize=True, max_gc=50, max_oc=50):

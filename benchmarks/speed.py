@@ -19,9 +19,9 @@ from sklearn.mixture import BayesianGaussianMixture
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import nam
-from nam.model._cells import MemoryCells
-from nam.model._kernel import BLOCK
-from nam.model._normal_wishart import NormalWishart, features
+from nam.model.cells.kernel import BLOCK
+from nam.model.cells.source import MemoryCells
+from nam.model.families.normal_wishart import NormalWishart, features
 
 ONEK1K = {"n_donors": 961, "cells_per_donor": 968}
 N_ATOMS = 50

@@ -3,11 +3,11 @@
 import numpy as np
 
 from nam.model import Prior
-from nam.model._batch import Statistics
-from nam.model._cells import MemoryCells
-from nam.model._normal_wishart import features
-from nam.model._parts import Specification
-from nam.model._scaling import fences, learn_scaling, spread
+from nam.model.cells.batch import Statistics
+from nam.model.cells.scaling import fences, learn_scaling, spread
+from nam.model.cells.source import MemoryCells
+from nam.model.families.normal_wishart import features
+from nam.model.registry import Specification
 
 
 def make_problem(cells, donors, genotypes, *, model="nam", overdispersion=True, max_gc=6, max_oc=7, prior=None):

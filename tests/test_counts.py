@@ -5,8 +5,8 @@ from anndata import AnnData
 from counts_support import STORAGES, make_counts, stored_as
 from scipy import sparse
 
-from nam import _counts
-from nam._donor_table import pc_columns
+from nam._matrix import _blocks as _counts
+from nam._utils.pc_names import pc_columns
 
 
 @pytest.mark.parametrize("storage", STORAGES)

@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from nam._gene_sets import read_gene_sets
+from nam.io._gene_sets import read_gene_sets
 
 CLEAN = "B cell\tna\tMS4A1\tCD19\nT, naïve\t\tCD3D\tCCR7\tSELL\n"
 SETS = {"B cell": {"MS4A1", "CD19"}, "T, naïve": {"CD3D", "CCR7", "SELL"}}

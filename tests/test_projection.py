@@ -5,7 +5,7 @@ import scanpy as sc
 from counts_support import STORAGES, make_counts, stored_as
 
 import nam
-from nam._projection import has_projection, project
+from nam._matrix._projection import has_projection, project
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from nam._threads import single_threaded_blas
+from nam._utils.threads import single_threaded_blas
 
 
 def blas_threads():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nam.get._marginals import Marginal, cell_marginals, donor_marginals
+from nam.pl._marginals import Marginal, cell_marginals, donor_marginals
 
 
 def test_quantiles_invert_a_mixture_of_unlike_components():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import gammaln, softmax
 
-from nam.model._normal_wishart import features
+from nam.model.families.normal_wishart import features
 
 EVERY_MODEL = pytest.mark.parametrize("model", ["nam", "cam", "fisan"])
 BOTH_DISPERSIONS = pytest.mark.parametrize("overdispersion", [False, True])

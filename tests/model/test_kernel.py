@@ -3,9 +3,9 @@ import pytest
 from scipy import sparse
 from scipy.special import entr, softmax
 
-from nam.model._batch import pair_entropies
-from nam.model._cells import MemoryCells
-from nam.model._normal_wishart import NormalWishart, features
+from nam.model.cells.batch import pair_entropies
+from nam.model.cells.source import MemoryCells
+from nam.model.families.normal_wishart import NormalWishart, features
 
 
 def plain_pass(rows, donors, atoms, log_weights):

@@ -8,9 +8,9 @@ from engine_helpers import make_problem, make_state
 from sklearn.metrics import adjusted_rand_score
 
 import nam
-from nam.model._atom_search import AtomSearch
-from nam.model._climb import Effort, settle
-from nam.model._donor_search import DonorSearch
+from nam.model.search.atom_moves import AtomSearch
+from nam.model.search.climb import Effort, settle
+from nam.model.search.gc_moves import DonorSearch
 
 MAY_FILL_ATOMS = pytest.mark.filterwarnings("ignore:All 50 atoms")
 

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.cluster import hierarchy
 
 import nam
-from nam.model._tree import adopt_strays, build_tree, cut_tree, has_gaussian_types, part_distinct
+from nam.model.clusters.atom_tree import adopt_strays, build_tree, cut_tree, has_gaussian_types, part_distinct
 
 
 def overlap_of(sizes, **shared):

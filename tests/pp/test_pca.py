@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import nam
-from nam import _counts
+from nam._matrix import _blocks as _counts
 from nam.pp import _eigen
 
 

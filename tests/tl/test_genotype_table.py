@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nam._donor_ids import donor_labels
+from nam._utils.ids import donor_labels
 from nam.tl._genotype_table import genotype_table
 from nam.tl._join_donors import genotypes_for
 

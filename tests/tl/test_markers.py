@@ -6,7 +6,7 @@ from gene_helpers import ARRAY_TYPES, EXPECTED, as_array_type, onek1k, planted, 
 from scipy import sparse, stats
 
 import nam
-from nam.get import _sums
+from nam._matrix import _sums
 from nam.tl import _moments
 
 

@@ -9,8 +9,8 @@ from anndata import AnnData
 from bed_reader import to_bed
 from scipy import sparse
 
-from nam._donor_ids import as_text
 from nam._utils import check_count, make_rng
+from nam._utils.ids import as_text
 
 from ._simulate import simulate
 

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from nam._store import cell_labels
 from nam._utils import check_choice
-
-from ._store import cell_labels
 
 
 def composition(

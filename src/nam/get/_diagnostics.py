@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from nam._store import stored_fit, stored_result
 from nam._utils import check_choice
 
 from ._donors import donor_index
-from ._store import stored_fit, stored_result
 
 
 def searches(adata: AnnData, *, trace: bool = False, key: str = "nam") -> pd.DataFrame:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._donor_ids import as_text
+from nam._store import cell_labels, stored_fit
+from nam._utils.ids import as_text
 
 from ._jaccard import donor_stability
-from ._store import cell_labels, stored_fit
 
 
 def donors(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:

@@ -5,11 +5,9 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
+from nam._store import gene_names, stored_result
 from nam._utils import check_count, examples
-
-from ._expression import gene_names
-from ._select import Labels, choose, present, select
-from ._store import stored_fit, stored_result
+from nam._utils.selection import Labels, choose, present, select
 
 _MADE_BY = {"enrichment": "enrich", "annotation": "annotate"}
 
@@ -162,11 +160,6 @@ def annotation(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
     """
     table = _for_user(_record(adata, key, "annotation")["table"], adata)
     return table.astype({"oc": str}).set_index("oc")
-
-
-def stored_params(adata: AnnData, key: str, name: str) -> dict[str, Any]:
-    """The options that the analysis `name` was run with; none if it has not been run."""
-    return dict(stored_fit(adata, key).get(name, {}).get("params", {}))
 
 
 def one_contrast(

@@ -7,8 +7,8 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from nam._donor_table import pc_columns, pc_number
 from nam._utils import examples, warn
+from nam._utils.pc_names import pc_columns, pc_number
 
 from ._donor_column import ID_NAMES, donor_ids, find_id_column, is_measured, split_headerless
 from ._table import Row, Table, plain_number, read_table, simple_name

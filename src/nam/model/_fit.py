@@ -9,16 +9,16 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from nam._utils import check_count, check_positive, logger, make_rng, warn
+from nam.model.cells.opening import donor_rows, open_cells
+from nam.model.cells.scaling import Scaling, fences, learn_scaling, spread
+from nam.model.clusters.atom_tree import cut_tree
+from nam.model.clusters.labels import Clusters, by_size, largest_first
+from nam.model.inference.posterior import Assignment, Posterior
+from nam.model.inference.rounds import Problem, State
+from nam.model.search.stages import run_searches
 
-from ._cavi import Problem, State
-from ._input import donor_rows, open_cells
-from ._labels import Clusters, by_size, largest_first
-from ._parts import Specification
-from ._posterior import Assignment, Posterior
-from ._prior import Prior
-from ._scaling import Scaling, fences, learn_scaling, spread
-from ._search import run_searches
-from ._tree import cut_tree
+from .prior import Prior
+from .registry import Specification
 
 
 @dataclass(frozen=True)

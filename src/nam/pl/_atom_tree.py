@@ -5,11 +5,10 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from nam.get._cut import CutTree, cut_tree
-
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, finish, panels
 from ._text import color_legend, counted, label, legend_width, name_ticks, text_width
+from ._tree_data import CutTree, cut_tree
 
 _ABOVE_CUT = "0.6"
 

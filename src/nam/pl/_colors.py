@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import is_color_like, to_hex
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
-from nam._donor_ids import obs_column
+from nam._utils.ids import obs_column
 
 from ._text import FONT_SIZE, literal
 

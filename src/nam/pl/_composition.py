@@ -7,12 +7,12 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from nam._utils import check_choice
+from nam._utils.selection import present
 from nam.get._gcs import gc_composition
-from nam.get._plot_data import drawn_labels
-from nam.get._select import present
 
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, even_columns, finish, open_frame, panels
+from ._plot_data import drawn_labels
 from ._stacks import Stacks
 from ._text import color_legend, label, legend_width, name_ticks, text_width
 

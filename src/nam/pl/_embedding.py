@@ -8,8 +8,9 @@ import numpy as np
 from anndata import AnnData
 
 from nam._utils import check_count, logger, make_rng
-from nam.get._coordinates import cell_pcs, stored_umap
-from nam.get._plot_data import NothingToDrawError
+
+from ._coordinates import cell_pcs, stored_umap
+from ._plot_data import NothingToDrawError
 
 MAX_CELLS = 30_000
 _FEWEST_CELLS = 5

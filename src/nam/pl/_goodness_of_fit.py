@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from scipy.special import ndtr, ndtri
 
 from nam._utils import check_choice, check_count
-from nam.get._marginals import Marginal, cell_marginals, donor_marginals
-from nam.get._plot_data import donor_rows, drawn_labels
-from nam.get._select import Labels, choose, present
+from nam._utils.selection import Labels, choose, present
 
 from ._figure import Drawn, common_doc, finish, open_frame, panels
+from ._marginals import Marginal, cell_marginals, donor_marginals
+from ._plot_data import donor_rows, drawn_labels
 from ._text import counted, label, text_width
 
 _DATA, _MODEL = "#7fa6c9", "#b2182b"

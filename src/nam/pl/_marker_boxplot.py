@@ -7,14 +7,14 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from nam._store import find_genes, stored_params
 from nam._utils import check_count
-from nam.get._expression import find_genes
-from nam.get._genes import markers, stored_params
-from nam.get._plot_data import cell_expression, example_donors
-from nam.get._select import Labels, present
+from nam._utils.selection import Labels, present
+from nam.get._genes import markers
 
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, finish, panels
+from ._plot_data import cell_expression, example_donors
 from ._text import color_legend, label, legend_width, name_ticks, text_width
 
 

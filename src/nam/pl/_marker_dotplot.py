@@ -5,8 +5,8 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from nam._utils import check_count
+from nam._utils.selection import Labels, present, select
 from nam.get._genes import markers
-from nam.get._select import Labels, present, select
 
 from ._colors import color_bar
 from ._figure import Drawn, common_doc, finish, panels

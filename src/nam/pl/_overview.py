@@ -7,23 +7,23 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from nam.get._coordinates import donor_pcs
-from nam.get._cut import cut_tree
+from nam._store import stored_params
 from nam.get._diagnostics import searches, stability
 from nam.get._donors import donor_gcs, donors
-from nam.get._genes import stored_params
-from nam.get._plot_data import NothingToDrawError, drawn_labels
 
 from ._atom_tree import draw_tree
 from ._colors import category_colors, present_colors
+from ._coordinates import donor_pcs
 from ._embedding import MAX_CELLS, embed
 from ._figure import Drawn, common_doc, finish, panels
 from ._genotypes import LEGEND_ROWS, draw_genotypes
 from ._paint import Paint
+from ._plot_data import NothingToDrawError, drawn_labels
 from ._stability import draw_verdict
 from ._stacks import Stacks
 from ._text import FONT_SIZE, color_legend, counted
 from ._trace import draw_elbo
+from ._tree_data import cut_tree
 from ._umap import draw_umap
 
 _MOST_NAMED_GCS = 15

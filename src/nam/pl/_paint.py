@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 
-from nam._donor_ids import obs_column
+from nam._utils.ids import obs_column
 
 from ._colors import color_bar, present_colors
 from ._text import color_legend, legend_width

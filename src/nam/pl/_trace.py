@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from nam.get._diagnostics import searches
-from nam.get._plot_data import truncation
 
 from ._figure import Drawn, common_doc, finish, open_frame, panels
+from ._plot_data import truncation
 from ._text import FONT_SIZE, label
 
 

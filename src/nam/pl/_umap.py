@@ -6,14 +6,14 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from nam._donor_ids import obs_column
 from nam._utils import check_count
-from nam.get._plot_data import donor_rows, drawn_labels
-from nam.get._select import Labels
+from nam._utils.ids import obs_column
+from nam._utils.selection import Labels
 
 from ._embedding import MAX_CELLS, embed
 from ._figure import Drawn, common_doc, finish, panels
 from ._paint import Paint, scatter_cells
+from ._plot_data import donor_rows, drawn_labels
 from ._text import counted, label
 
 LEGEND_ROWS = 15

@@ -6,15 +6,15 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from nam._donor_ids import obs_column
 from nam._utils import check_count
+from nam._utils.ids import obs_column
+from nam._utils.selection import Labels, choose
 from nam.get._donors import donor_gcs
-from nam.get._plot_data import donor_rows, drawn_labels, example_donors
-from nam.get._select import Labels, choose
 
 from ._embedding import MAX_CELLS, embed
 from ._figure import Drawn, common_doc, even_columns, finish, panels
 from ._paint import Paint, scatter_cells
+from ._plot_data import donor_rows, drawn_labels, example_donors
 from ._text import label, text_width
 
 _LEGEND_ROWS = 8

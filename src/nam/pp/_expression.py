@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nam._counts import check_values, log_normalize, row_totals
+from nam._matrix import check_values, log_normalize, map_row_blocks, row_totals
 from nam._utils import is_dask
 
-from ._blocks import map_row_blocks
 from ._kernels import column_sums, multiply, multiply_transposed
 from ._subset import take_csr
 

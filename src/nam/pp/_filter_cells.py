@@ -7,11 +7,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from nam._counts import check_values, get_matrix, is_logged, row_totals
-from nam._donor_ids import obs_column
+from nam._matrix import check_values, get_matrix, is_logged, map_row_blocks, row_totals
 from nam._utils import examples
+from nam._utils.ids import obs_column
 
-from ._blocks import map_row_blocks
 from ._selection import Selection, usual_range
 
 

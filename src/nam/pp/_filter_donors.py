@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._donor_ids import donor_labels
 from nam._utils import examples, warn
+from nam._utils.ids import donor_labels
 
 from ._selection import Selection, usual_range
 

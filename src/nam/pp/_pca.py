@@ -3,10 +3,9 @@
 import numpy as np
 from anndata import AnnData
 
-from nam._counts import get_matrix, is_logged
-from nam._projection import Projection, store_projection
-from nam._threads import single_threaded_blas
+from nam._matrix import Projection, get_matrix, is_logged, store_projection
 from nam._utils import check_count, check_positive, logger, make_rng
+from nam._utils.threads import single_threaded_blas
 
 from ._eigen import leading_eigenvectors
 from ._expression import Expression

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._counts import get_matrix
+from nam._matrix import get_matrix
 from nam._utils import check_count
 
 from ._filter_cells import select_by_counts, select_by_score

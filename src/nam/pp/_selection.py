@@ -8,10 +8,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from nam._counts import check_values, get_matrix, is_logged
+from nam._matrix import check_values, get_matrix, is_logged, map_row_blocks
 from nam._utils import check_choice, check_positive, logger, warn
 
-from ._blocks import map_row_blocks
 from ._kernels import column_sums
 from ._subset import subset
 

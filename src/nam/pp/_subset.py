@@ -7,10 +7,9 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from nam._counts import count_stored, iter_row_blocks
+from nam._matrix import count_stored, dask_row_chunks, iter_row_blocks
 from nam._utils import in_memory, is_dask
 
-from ._blocks import dask_row_chunks
 from ._kernels import copy_kept
 
 

@@ -7,11 +7,8 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.metrics import adjusted_rand_score
 
-from nam._donor_ids import obs_column
-from nam.get._store import cell_labels
-
-from ._records import write_record
-from ._write import check_writable
+from nam._store import cell_labels, check_writable, write_record
+from nam._utils.ids import obs_column
 
 
 def agreement(

@@ -3,13 +3,12 @@
 import pandas as pd
 from anndata import AnnData
 
-from nam._gene_sets import GeneSets
+from nam._store import cell_labels, stored_fit, stored_params, write_record
 from nam._utils import in_memory
-from nam.get._genes import enrichment, stored_params
-from nam.get._store import cell_labels, stored_fit
+from nam.get._genes import enrichment
+from nam.io._gene_sets import GeneSets
 
 from ._enrich import check_level, enrich
-from ._records import write_record
 
 
 def annotate(

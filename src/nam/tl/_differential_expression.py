@@ -10,18 +10,15 @@ import pandas as pd
 from anndata import AnnData
 from tqdm import tqdm
 
-from nam._threads import count_threads
+from nam._matrix import sum_counts
+from nam._store import check_writable, gene_names, renumber, split_cells, stored_params, write_record
 from nam._utils import check_choice, check_count, examples, warn
-from nam.get._expression import gene_names, renumber, split_cells
-from nam.get._genes import stored_params
-from nam.get._select import Labels, choose, present
-from nam.get._sums import sum_counts
+from nam._utils.selection import Labels, choose, present
+from nam._utils.threads import count_threads
 
 from ._contrast import UntestableError, run_contrast
 from ._count_models import run_edger, run_pydeseq2
 from ._pseudobulk import donor_traits
-from ._records import write_record
-from ._write import check_writable
 
 _CONTRAST = ["oc", "gc", "reference"]
 _SIZES = ["n_donors", "n_reference"]

@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 from anndata import AnnData
 
-from nam._gene_sets import GeneSets, read_gene_sets
+from nam._store import write_record
 from nam._utils import check_count, examples, warn
+from nam._utils.selection import present
 from nam.get._genes import markers
-from nam.get._select import present
+from nam.io._gene_sets import GeneSets, read_gene_sets
 
 from ._over_representation import over_representation
-from ._records import write_record
 
 
 def enrich(

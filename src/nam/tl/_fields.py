@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from nam._donor_ids import as_text
-from nam.model._labels import Clusters
-from nam.model._posterior import Assignment
+from nam._utils.ids import as_text
+from nam.model.clusters.labels import Clusters
+from nam.model.inference.posterior import Assignment
 
 
 def numbered(codes: np.ndarray, n_labels: int | None = None) -> pd.Categorical:

@@ -9,20 +9,17 @@ import pandas as pd
 from anndata import AnnData
 
 import nam
-from nam._donor_ids import donor_labels
-from nam._donor_table import pc_columns
+from nam._store import FORMAT_VERSION, check_writable, is_prediction, pca_variance, write
 from nam._utils import check_choice, check_count, examples, logger, warn
-from nam.get._model import is_prediction
-from nam.get._pca_identity import pca_variance
-from nam.get._store import FORMAT_VERSION
+from nam._utils.ids import donor_labels
+from nam._utils.pc_names import pc_columns
 from nam.model import Fit, Prior
-from nam.model._parts import MODELS
+from nam.model.registry import MODELS
 
 from ._fields import donor_record, numbered, oc_fields
 from ._genotype_table import GenotypePCs, genotype_table
 from ._join_donors import genotypes_for
 from ._representation import representation, representation_key
-from ._write import check_writable, write
 
 
 def fit(

@@ -10,11 +10,11 @@ from anndata import AnnData
 from scipy import sparse
 
 import nam.io
-from nam._donor_ids import as_text, obs_column
-from nam._donor_table import pc_columns
+from nam._store import PCA_KEYS
 from nam._utils import examples, in_memory, warn
-from nam.get._pca_identity import PCA_KEYS
-from nam.model._input import MAX_DIMENSIONS
+from nam._utils.ids import as_text, obs_column
+from nam._utils.pc_names import pc_columns
+from nam.model.cells.opening import MAX_DIMENSIONS
 
 from ._join_donors import indexed_by_donor, one_row_per_donor
 

@@ -6,9 +6,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from nam._donor_ids import as_text
-from nam._donor_table import pc_number
 from nam._utils import examples
+from nam._utils.ids import as_text
+from nam._utils.pc_names import pc_number
 
 from ._representation import numeric_values
 

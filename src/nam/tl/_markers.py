@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._counts import get_matrix
+from nam._matrix import get_matrix
+from nam._store import check_writable, gene_names, split_cells, write_record
 from nam._utils import check_choice, check_count, examples, logger, warn
-from nam.get._expression import gene_names, split_cells
-from nam.get._select import Labels, choose, present
+from nam._utils.selection import Labels, choose, present
 
 from ._marker_test import COLUMNS, MarkerTest
 from ._moments import donor_moments
-from ._records import write_record
-from ._write import check_writable
 
 
 def markers(

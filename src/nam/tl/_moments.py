@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam.get._expression import renumber
-from nam.get._sums import sum_moments
+from nam._matrix import sum_moments
+from nam._store import renumber
 
 # Donors are taken in batches whose sums fit in this much memory, at one pass over the matrix a batch.
 BATCH_BYTES = 2**30

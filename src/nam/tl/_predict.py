@@ -6,23 +6,21 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._donor_ids import as_text, donor_labels
-from nam._donor_table import pc_number
-from nam._projection import has_projection, project
+from nam._matrix import has_projection, project
+from nam._store import PCA_KEYS, check_writable, has_other_pca, learnt, write
 from nam._utils import examples, in_memory
+from nam._utils.ids import as_text, donor_labels
+from nam._utils.pc_names import pc_number
 from nam.get._genes import annotation
-from nam.get._model import learnt
-from nam.get._pca_identity import PCA_KEYS, has_other_pca
-from nam.model._input import open_cells
-from nam.model._labels import likeliest
-from nam.model._posterior import Posterior
-from nam.model._scaling import Scaling
+from nam.model.cells.opening import open_cells
+from nam.model.cells.scaling import Scaling
+from nam.model.clusters.labels import likeliest
+from nam.model.inference.posterior import Posterior
 
 from ._fields import donor_record, numbered, oc_fields
 from ._genotype_table import GenotypePCs, genotype_table
 from ._join_donors import genotypes_for
 from ._representation import representation, representation_key
-from ._write import check_writable, write
 
 
 def predict(

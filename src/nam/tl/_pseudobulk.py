@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._donor_ids import obs_column
+from nam._matrix import sum_counts
+from nam._store import renumber, split_cells
 from nam._utils import check_count, in_memory
-from nam.get._expression import renumber, split_cells
-from nam.get._sums import sum_counts
+from nam._utils.ids import obs_column
 
 
 def pseudobulk(

@@ -2,13 +2,12 @@
 
 from anndata import AnnData
 
+from nam._store import atom_probabilities, atom_tree, check_writable, is_prediction, without_oc_results, write
 from nam._utils import check_count, check_positive
-from nam.get._model import atom_probabilities, atom_tree, is_prediction, without_oc_results
-from nam.model._labels import largest_first
-from nam.model._tree import cut_tree
+from nam.model.clusters.atom_tree import cut_tree
+from nam.model.clusters.labels import largest_first
 
 from ._fields import oc_fields
-from ._write import check_writable, write
 
 
 def recut(

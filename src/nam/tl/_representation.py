@@ -7,10 +7,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from nam._counts import get_matrix, iter_row_blocks
+from nam._matrix import get_matrix, iter_row_blocks
+from nam._store import PCA_KEYS
 from nam._utils import examples, in_memory, is_dask
-from nam.get._pca_identity import PCA_KEYS
-from nam.model._input import check_matrix
+from nam.model.cells.opening import check_matrix
 
 
 def representation_key(adata: AnnData, use_rep: str | None) -> str:

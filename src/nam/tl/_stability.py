@@ -8,19 +8,23 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.metrics import adjusted_rand_score
 
-from nam._threads import single_threaded_blas
+from nam._store import (
+    atom_probabilities,
+    cell_labels,
+    check_writable,
+    donor_arrays,
+    is_prediction,
+    learnt,
+    write_record,
+)
 from nam._utils import check_count, logger, make_rng
+from nam._utils.threads import single_threaded_blas
 from nam.get._donors import donor_index, genotype_pcs
-from nam.get._model import atom_probabilities, donor_arrays, is_prediction, learnt
-from nam.get._store import cell_labels
 from nam.model import Prior
-from nam.model._donors import DonorLevel
-from nam.model._parts import Specification
-from nam.model._resample import resampled_gcs
-from nam.model._scaling import Scaling
-
-from ._records import write_record
-from ._write import check_writable
+from nam.model.cells.scaling import Scaling
+from nam.model.inference.donor_level import DonorLevel
+from nam.model.registry import Specification
+from nam.model.search.resample import resampled_gcs
 
 
 def stability(

@@ -1,0 +1,164 @@
+"""Sum counts, or moments of log expression, over the cells of each sample.
+
+`codes` gives each cell's sample, or -1 to leave it out. A thread takes whole samples, one after the other,
+so their sums stay in the cache and no result depends on the number of threads.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+
+from nam._utils.threads import count_threads
+
+from ._blocks import get_matrix, is_logged, iter_row_blocks
+
+TARGET_SUM = 1e4
+_VALUES_PER_TASK = 500_000
+_AHEAD = 16
+
+
+def sum_counts(
+    adata: AnnData, layer: str | None, codes: np.ndarray, genes: np.ndarray | None = None, *, n_jobs: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The counts of each sample, for all genes or those at the positions `genes`, and its total over all."""
+    columns = np.arange(adata.n_vars, dtype=np.uint32)
+    if genes is not None:
+        # All other genes share one more column, which the totals need.
+        columns[:] = len(genes)
+        columns[genes] = np.arange(len(genes))
+    sums = np.zeros((codes.max() + 1, adata.n_vars if genes is None else len(genes) + 1), dtype=np.int64)
+    if not _scan(_add_counts, get_matrix(adata, layer), codes, n_jobs, columns, sums):
+        msg = (
+            f"{_source(layer)} has values that are not counts (whole numbers of at least zero). "
+            "Pseudobulk needs the raw counts: name their `layer`."
+        )
+        raise ValueError(msg)
+    return sums if genes is None else sums[:, :-1], sums.sum(axis=1)
+
+
+def sum_moments(adata: AnnData, layer: str | None, codes: np.ndarray, n_jobs: int | None) -> np.ndarray:
+    """Samples x genes x 3: the sums of log expression and of its square, and the cells above zero."""
+    matrix, sums = get_matrix(adata, layer), np.zeros((codes.max() + 1, adata.n_vars, 3))
+    if not _scan(_add_moments, matrix, codes, n_jobs, log_factor(adata, layer), sums):
+        msg = (
+            f"{_source(layer)} has negative, missing or infinite values; was it scaled? "
+            "Name a `layer` with counts or log-normalised values, or pass `adata.raw.to_adata()`."
+        )
+        raise ValueError(msg)
+    return sums
+
+
+def log_factor(adata: AnnData, layer: str | None) -> float:
+    """What turns the values into natural logarithms, or 0 if they are not logged yet."""
+    base = adata.uns.get("log1p", {}).get("base") or np.e
+    return float(np.log(base)) if is_logged(adata, layer) else 0.0
+
+
+def _source(layer: str | None) -> str:
+    return "`adata.X`" if layer is None else f"The layer {layer!r}"
+
+
+def _scan(kernel: Callable[..., bool], matrix: Any, codes: np.ndarray, n_jobs: int | None, *args: Any) -> bool:
+    """Run `kernel` over the cells, and return whether it accepted all their values."""
+    n_threads = count_threads(n_jobs)
+    whole = sparse.issparse(matrix) and matrix.format == "csr" and matrix.has_canonical_format
+    with ThreadPoolExecutor(n_threads) as pool:
+        for cells, block in [(slice(None), matrix)] if whole else iter_row_blocks(matrix):
+            own = codes[cells]
+            # NumPy's radix sort is for 16 bits at most.
+            rows = np.argsort(own.astype(np.min_scalar_type(-2 - own.max())), kind="stable")
+            n_parts = min(4 * n_threads, 1 + block.nnz // _VALUES_PER_TASK)
+            rows = rows[own[rows] >= 0]
+            if not rows.size:
+                continue
+            ordered = own[rows]
+            cuts = np.searchsorted(ordered, ordered[np.arange(1, n_parts) * len(rows) // n_parts])
+            arrays = np.asarray(block.data), block.indices, block.indptr
+            tasks = [pool.submit(kernel, *arrays, part, own, *args) for part in np.split(rows, cuts)]
+            if not all(task.result() for task in tasks):
+                return False
+    return True
+
+
+@numba.njit(cache=True, nogil=True)
+def _fetch(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, rows: np.ndarray) -> bool:
+    """Read one value in each cache line of these scattered rows, so that the waits for memory overlap.
+
+    Returning whether none was negative keeps the compiler from dropping the reads.
+    """
+    valid = True
+    for row in rows:
+        for at in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1]), np.uint64(16)):
+            valid &= (data[at] >= 0) & (indices[at] >= 0)
+    return valid
+
+
+# In both kernels the check is a loop of its own, which vectorises, and unsigned positions spare Numba its
+# test for negative indices.
+@numba.njit(cache=True, nogil=True)
+def _add_counts(
+    data: np.ndarray,
+    indices: np.ndarray,
+    indptr: np.ndarray,
+    rows: np.ndarray,
+    codes: np.ndarray,
+    columns: np.ndarray,
+    out: np.ndarray,
+) -> bool:
+    for turn, row in enumerate(rows):
+        valid = turn % _AHEAD > 0 or _fetch(data, indices, indptr, rows[turn : turn + _AHEAD])
+        values, genes = data[indptr[row] : indptr[row + 1]], indices[indptr[row] : indptr[row + 1]]
+        for at in range(len(values)):
+            valid &= (values[at] >= 0) & (values[at] < np.inf) & (values[at] == np.floor(values[at]))
+        if not valid:
+            return False
+        sums = out[codes[row]]
+        for at in range(len(values)):
+            sums[columns[np.uint64(genes[at])]] += np.int64(values[at])
+    return True
+
+
+@numba.njit(cache=True, nogil=True)
+def _add_moments(
+    data: np.ndarray,
+    indices: np.ndarray,
+    indptr: np.ndarray,
+    rows: np.ndarray,
+    codes: np.ndarray,
+    factor: float,
+    out: np.ndarray,
+) -> bool:
+    # Most counts are small and repeat within a cell, so each one's logarithm is taken once.
+    logs = np.empty(32)
+    for turn, row in enumerate(rows):
+        valid = turn % _AHEAD > 0 or _fetch(data, indices, indptr, rows[turn : turn + _AHEAD])
+        values, genes = data[indptr[row] : indptr[row + 1]], indices[indptr[row] : indptr[row + 1]]
+        for at in range(len(values)):
+            valid &= (values[at] >= 0) & (values[at] < np.inf)
+        if not valid:
+            return False
+        total = 0.0
+        for at in range(0 if factor else len(values)):
+            total += values[at]
+        sums, scale = out[codes[row]], TARGET_SUM / total if total else 0.0
+        logs[:] = -1
+        for at in range(len(values)):
+            gene, value = np.uint64(genes[at]), np.float64(values[at])
+            if factor:
+                value *= factor
+            elif value < len(logs) and value == np.floor(value):
+                count = np.uint64(value)
+                if logs[count] < 0:
+                    logs[count] = np.log1p(value * scale)
+                value = logs[count]
+            else:
+                value = np.log1p(value * scale)
+            sums[gene, 0] += value
+            sums[gene, 1] += value * value
+            sums[gene, 2] += value > 0
+    return True

@@ -1,0 +1,38 @@
+"""How many threads to run, and keeping BLAS's own out of their way."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from threading import Lock
+
+import scipy.linalg  # noqa: F401 - loads the BLAS that compiled kernels call, so that the limit reaches it
+from joblib import cpu_count
+from threadpoolctl import threadpool_limits
+
+from . import check_count
+
+_lock, _limit, _n_users = Lock(), ExitStack(), 0
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """`n_jobs`, with None and -1 for every core that this process may use."""
+    if n_jobs is None or n_jobs == -1:
+        return cpu_count()
+    check_count("n_jobs", n_jobs)
+    return int(n_jobs)
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. The limit is global, so of overlapping calls the last to leave restores it."""
+    global _n_users
+    with _lock:
+        if _n_users == 0:
+            _limit.enter_context(threadpool_limits(1, "blas"))
+        _n_users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _n_users -= 1
+            if _n_users == 0:
+                _limit.close()

@@ -1,0 +1,1 @@
+"""Where the cells are, their scaling, and the compiled pass over them."""

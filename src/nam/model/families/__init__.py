@@ -1,0 +1,1 @@
+"""Distributions of cells and donors within one cluster, with their priors."""

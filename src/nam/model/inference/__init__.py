@@ -1,0 +1,1 @@
+"""Coordinate ascent on the evidence lower bound, and assignment with its result."""

@@ -1,0 +1,76 @@
+"""Where cells and donors lie, for the plots."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from nam._matrix import get_matrix, iter_row_blocks
+from nam._store import stored_fit
+from nam._utils import in_memory, is_dask
+from nam.get._donors import donor_gcs, genotype_pcs
+
+from ._plot_data import NothingToDrawError
+
+# scanpy 1.13 drops the prefix.
+_UMAP_KEYS = ("X_umap", "umap")
+
+
+def stored_umap(adata: AnnData, rows: np.ndarray) -> np.ndarray | None:
+    """These cells in scanpy's UMAP, if there is one."""
+    found = [name for name in _UMAP_KEYS if name in adata.obsm]
+    return _leading_columns(adata, found[0], rows, 2) if found else None
+
+
+def cell_pcs(adata: AnnData, rows: np.ndarray, key: str, *, standardized: bool = False) -> pd.DataFrame:
+    """These cells in the columns that the fit used, in the user's units or the model's."""
+    fit = stored_fit(adata, key)
+    name, scaling = fit["params"]["use_rep"], fit["standardization"]["cells"]
+    if name != "X" and name not in adata.obsm:
+        msg = f"`adata.obsm` has lost {name!r}, which the fit used. Restore it or run `nam.tl.fit` again."
+        raise NothingToDrawError(msg)
+    if not len(columns := scaling["columns"]):
+        msg = f"All cells of the fit are equal in {name!r}. Fit on another `use_rep`."
+        raise NothingToDrawError(msg)
+    values = _leading_columns(adata, name, rows, int(fit["params"]["n_pcs"]))[:, columns]
+    if standardized:
+        values = (values - scaling["centre"]) / scaling["scale"]
+    prefix = "PC" if "pca" in name.lower() else f"{name} "
+    return pd.DataFrame(values, columns=[f"{prefix}{column + 1}" for column in columns])
+
+
+def donor_pcs(adata: AnnData, key: str) -> pd.DataFrame:
+    """The genotype PCs of the donors that have cells in `adata`."""
+    table = genotype_pcs(adata, key)
+    if table.columns.empty:
+        msg = 'This fit has no genotypes. Run `nam.tl.fit` with `genotype_pcs` and `model="nam"`.'
+        raise NothingToDrawError(msg)
+    table = table[table.index.isin(donor_gcs(adata, key).index)].dropna()
+    if table.empty:
+        msg = (
+            "The fit holds genotypes for none of these donors. Pass `genotype_pcs` to `nam.tl.predict`, or "
+            "restore the donors' names if they have changed."
+        )
+        raise NothingToDrawError(msg)
+    return table
+
+
+def _leading_columns(adata: AnnData, name: str, rows: np.ndarray, width: int) -> np.ndarray:
+    """Sorted `rows` of `X` or of an entry of `obsm`, however it is held."""
+    matrix: Any = get_matrix(adata, None) if name == "X" else adata.obsm[name]
+    if hasattr(matrix, "columns"):
+        matrix = in_memory(matrix).iloc[:, :width].astype(float).to_numpy()
+    matrix = matrix[:, None] if len(matrix.shape) == 1 else matrix
+    if matrix.shape[1] < width:
+        msg = f"{name!r} needs {width} columns to be drawn, but has {matrix.shape[1]}. Compute it again."
+        raise NothingToDrawError(msg)
+    values: Any
+    if isinstance(matrix, np.ndarray):
+        values = matrix[rows, :width]
+    elif is_dask(matrix):
+        values = matrix[:, :width][rows].compute()
+    else:
+        values = sparse.vstack([block[:, :width] for _, block in iter_row_blocks(matrix)], "csr")[rows]
+    return np.asarray(values.toarray() if sparse.issparse(values) else values, np.float64)
