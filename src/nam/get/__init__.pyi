@@ -5,7 +5,7 @@ from ._diagnostics import searches as searches
 from ._diagnostics import stability as stability
 from ._donors import donors as donors
 from ._donors import gc_probabilities as gc_probabilities
-from ._gcs import gc_composition as gc_composition
+from ._gc_composition import gc_composition as gc_composition
 from ._gcs import gcs as gcs
 from ._genes import annotation as annotation
 from ._genes import differential_expression as differential_expression

@@ -6,8 +6,8 @@ import pandas as pd
 from anndata import AnnData
 
 from nam._store import gene_names, stored_result
-from nam._utils import check_count, examples
-from nam._utils.selection import Labels, choose, present, select
+from nam._utils import check_count
+from nam._utils.selection import Labels, choose, select
 
 _MADE_BY = {"enrichment": "enrich", "annotation": "annotate"}
 
@@ -160,22 +160,6 @@ def annotation(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
     """
     table = _for_user(_record(adata, key, "annotation")["table"], adata)
     return table.astype({"oc": str}).set_index("oc")
-
-
-def one_contrast(
-    adata: AnnData, oc: str | int | None, gc: str | int | None, gene_symbols: str | None, key: str
-) -> pd.DataFrame:
-    """The tests of one GC in one OC. Where that leaves a choice, the contrast with the smallest p-value."""
-    table = differential_expression(adata, oc, gc=gc, gene_symbols=gene_symbols, key=key)
-    if table.empty:
-        tested = present(differential_expression(adata, key=key)["oc"])
-        msg = (
-            f"That contrast was not tested; the OCs with tests are {examples(tested, 20)}. "
-            "See `nam.get.differential_expression(adata, skipped=True)`."
-        )
-        raise ValueError(msg)
-    best = table.loc[table["pval"].fillna(1).idxmin()]
-    return select(table, oc=best["oc"], gc=best["gc"])
 
 
 def _record(adata: AnnData, key: str, name: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from nam._utils import check_choice
 from nam._utils.selection import present
-from nam.get._gcs import gc_composition
+from nam.get import gc_composition
 
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, even_columns, finish, open_frame, panels

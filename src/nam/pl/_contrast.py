@@ -2,6 +2,27 @@
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
+
+from nam._utils import examples
+from nam._utils.selection import present, select
+from nam.get import differential_expression
+
+
+def one_contrast(
+    adata: AnnData, oc: str | int | None, gc: str | int | None, gene_symbols: str | None, key: str
+) -> pd.DataFrame:
+    """The tests of one GC in one OC. Where that leaves a choice, the contrast with the smallest p-value."""
+    table = differential_expression(adata, oc, gc=gc, gene_symbols=gene_symbols, key=key)
+    if table.empty:
+        tested = present(differential_expression(adata, key=key)["oc"])
+        msg = (
+            f"That contrast was not tested; the OCs with tests are {examples(tested, 20)}. "
+            "See `nam.get.differential_expression(adata, skipped=True)`."
+        )
+        raise ValueError(msg)
+    best = table.loc[table["pval"].fillna(1).idxmin()]
+    return select(table, oc=best["oc"], gc=best["gc"])
 
 
 def contrast_title(table: pd.DataFrame) -> str:

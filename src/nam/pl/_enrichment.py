@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 
 from nam._utils import check_choice
 from nam._utils.selection import Labels
-from nam.get._genes import enrichment as get_enrichment
+from nam.get import enrichment as get_enrichment
 
 from ._colors import category_colors, color_bar
 from ._contrast import minus_log10

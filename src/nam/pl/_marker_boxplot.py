@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from nam._store import find_genes, stored_params
 from nam._utils import check_count
 from nam._utils.selection import Labels, present
-from nam.get._genes import markers
+from nam.get import markers
 
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, finish, panels

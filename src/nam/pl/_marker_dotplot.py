@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from nam._utils import check_count
 from nam._utils.selection import Labels, present, select
-from nam.get._genes import markers
+from nam.get import markers
 
 from ._colors import color_bar
 from ._figure import Drawn, common_doc, finish, panels

@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from nam._store import find_genes, stored_params
 from nam._utils import check_count
 from nam._utils.selection import present
-from nam.get._genes import one_contrast
 
 from ._colors import category_colors, color_bar
-from ._contrast import contrast_title
+from ._contrast import contrast_title, one_contrast
 from ._figure import Drawn, common_doc, finish, panels
 from ._plot_data import log_cpm
 from ._text import LINE, color_legend, label, legend_width, name_ticks, text_width

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from nam._store import find_genes, stored_params
 from nam._utils import check_count
 from nam._utils.selection import Labels, present
-from nam.get._genes import one_contrast
 
 from ._colors import category_colors
+from ._contrast import one_contrast
 from ._figure import Drawn, common_doc, finish, jitter, panels
 from ._plot_data import log_cpm
 from ._text import LINE, label, name_ticks, text_width

@@ -6,9 +6,8 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from nam._utils import check_count, check_positive
-from nam.get._genes import one_contrast
 
-from ._contrast import contrast_title, minus_log10
+from ._contrast import contrast_title, minus_log10, one_contrast
 from ._figure import Drawn, common_doc, finish, panels
 from ._text import FONT_SIZE, LINE, color_legend, label, legend_width, literal, text_width
 

@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from nam._store import cell_labels, stored_fit, stored_params, write_record
 from nam._utils import in_memory
-from nam.get._genes import enrichment
+from nam.get import enrichment
 from nam.io._gene_sets import GeneSets
 
 from ._enrich import check_level, enrich

@@ -10,7 +10,7 @@ from anndata import AnnData
 from nam._store import write_record
 from nam._utils import check_count, examples, warn
 from nam._utils.selection import present
-from nam.get._genes import markers
+from nam.get import markers
 from nam.io._gene_sets import GeneSets, read_gene_sets
 
 from ._over_representation import over_representation

@@ -11,7 +11,7 @@ from nam._store import PCA_KEYS, check_writable, has_other_pca, learnt, write
 from nam._utils import examples, in_memory
 from nam._utils.ids import as_text, donor_labels
 from nam._utils.pc_names import pc_number
-from nam.get._genes import annotation
+from nam.get import annotation
 from nam.model.cells.opening import open_cells
 from nam.model.cells.scaling import Scaling
 from nam.model.clusters.labels import likeliest
