@@ -6,6 +6,7 @@ from counts_support import STORAGES, make_counts, stored_as
 from scipy import sparse
 
 from nam._matrix import _blocks as _counts
+from nam._matrix import get_matrix, is_logged
 from nam._utils.pc_names import pc_columns
 
 
@@ -13,7 +14,7 @@ from nam._utils.pc_names import pc_columns
 def test_blocks_tile_the_matrix(storage, tmp_path, monkeypatch):
     monkeypatch.setattr(_counts, "BLOCK_VALUES", 1000)
     adata = make_counts()
-    matrix = _counts.get_matrix(stored_as(adata, storage, tmp_path), None)
+    matrix = get_matrix(stored_as(adata, storage, tmp_path), None)
     rows, blocks = zip(*_counts.iter_row_blocks(matrix), strict=True)
     assert [i for part in rows for i in range(part.start, part.stop)] == list(range(adata.n_obs))
     np.testing.assert_array_equal(sparse.vstack(blocks).toarray(), adata.X)
@@ -25,13 +26,13 @@ def test_logged_data_is_recognised_by_its_values():
     adata.layers["counts"] = adata.X.copy()
     adata.layers["rounding"] = adata.X.clip(0, 9) * np.float32(1.0000001)
     sc.pp.normalize_total(adata, target_sum=1e4)
-    assert not _counts.is_logged(adata, None)
+    assert not is_logged(adata, None)
     sc.pp.log1p(adata)
-    assert _counts.is_logged(adata, None)
-    assert not _counts.is_logged(adata, "counts")
-    assert not _counts.is_logged(adata, "rounding")
+    assert is_logged(adata, None)
+    assert not is_logged(adata, "counts")
+    assert not is_logged(adata, "rounding")
     sc.pp.scale(adata)
-    assert _counts.is_logged(adata, None)
+    assert is_logged(adata, None)
 
 
 def test_log_normalize_is_scanpys_and_changes_nothing():
@@ -46,9 +47,9 @@ def test_log_normalize_is_scanpys_and_changes_nothing():
 
 def test_missing_matrix():
     with pytest.raises(KeyError, match="no layer 'raw'"):
-        _counts.get_matrix(make_counts(), "raw")
+        get_matrix(make_counts(), "raw")
     with pytest.raises(ValueError, match="no expression values"):
-        _counts.get_matrix(AnnData(obs=make_counts().obs), None)
+        get_matrix(AnnData(obs=make_counts().obs), None)
 
 
 def test_pc_columns_are_in_numeric_order():

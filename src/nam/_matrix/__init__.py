@@ -1,16 +1,46 @@
-"""The block-wise pass over an expression matrix, and what is computed with it."""
+"""Read an expression matrix block by block, wherever it is stored, and compute with it.
 
-from ._blocks import check_values, count_stored, get_matrix, is_logged, iter_row_blocks, log_normalize, row_totals
+A tool that takes `layer` and `use_raw` begins like this::
+
+    source = expression_source(adata, layer, use_raw)  # read X, layers and var from it; write results to adata
+    values = require_values(source, layer, COUNTS, "Pseudobulk")
+    columns = match_genes(genes, source.var_names)  # ignores Ensembl versions; -1 where a gene is absent
+
+`require_values` accepts `COUNTS` (whole or fractional), `UNLOGGED` (also normalised ones) or `UNSCALED` (also logged
+ones). Its error names the layer or `.raw` that would do. `values.kind` says what was found, and `values.log_base` is
+the base of logged values. `unversioned` strips Ensembl versions, for comparing sets of genes.
+"""
+
+from ._blocks import check_values, count_stored, iter_row_blocks, log_normalize, row_totals
+from ._gene_ids import match_genes, unversioned
 from ._map import dask_row_chunks, map_row_blocks
 from ._projection import Projection, has_projection, project, store_projection
+from ._source import (
+    COUNTS,
+    UNLOGGED,
+    UNSCALED,
+    expression_source,
+    get_matrix,
+    is_logged,
+    matrix_name,
+    require_values,
+    value_kind,
+    where_to_find,
+)
 from ._sums import TARGET_SUM, log_factor, sum_counts, sum_moments
+from ._values import Values
 
 __all__ = [
+    "COUNTS",
     "TARGET_SUM",
+    "UNLOGGED",
+    "UNSCALED",
     "Projection",
+    "Values",
     "check_values",
     "count_stored",
     "dask_row_chunks",
+    "expression_source",
     "get_matrix",
     "has_projection",
     "is_logged",
@@ -18,9 +48,15 @@ __all__ = [
     "log_factor",
     "log_normalize",
     "map_row_blocks",
+    "match_genes",
+    "matrix_name",
     "project",
+    "require_values",
     "row_totals",
     "store_projection",
     "sum_counts",
     "sum_moments",
+    "unversioned",
+    "value_kind",
+    "where_to_find",
 ]

@@ -4,35 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from anndata import AnnData
 from scipy import sparse
 
-from nam._utils import examples, is_dask
+from nam._utils import is_dask
 
 # Stored values in one block: large enough to hide Python's overhead, small beside any large matrix.
 BLOCK_VALUES = 4_000_000
-# Above log2 of a million, the largest total that cells are commonly scaled to.
-_LARGEST_LOG = 20.0
-
-
-def get_matrix(adata: AnnData, layer: str | None) -> Any:
-    """`adata.X` or a layer, as it is stored."""
-    if not isinstance(adata, AnnData):
-        msg = f"`adata` must be an AnnData object, not {type(adata).__name__}."
-        raise TypeError(msg)
-    layers = [name for name in adata.layers if name is not None]
-    if layer is not None and layer not in layers:
-        msg = f"There is no layer {layer!r}. The layers are: {examples(layers, 20)}."
-        raise KeyError(msg)
-    has_x = not adata.isbacked or "X" in adata.file
-    matrix = adata.layers[layer] if layer is not None else adata.X if has_x else None
-    if matrix is None or 0 in adata.shape:
-        msg = (
-            f"`adata` holds no expression values ({adata.n_obs} cells x {adata.n_vars} genes). "
-            f"Put the counts in `adata.X`, or name one of its layers: {examples(layers, 20)}."
-        )
-        raise ValueError(msg)
-    return matrix
 
 
 def as_csr(block: Any) -> sparse.csr_matrix:
@@ -102,20 +79,6 @@ def _iter_csc(matrix: Any) -> Iterator[tuple[slice, sparse.csr_matrix]]:
             part = sparse.hstack([matrix[:, genes][band] for genes in _split(matrix.shape[1], n_blocks)])
         for rows, block in iter_row_blocks(part.tocsr()):
             yield slice(band.start + rows.start, band.start + rows.stop), block
-
-
-def is_logged(adata: AnnData, layer: str | None) -> bool:
-    """Whether the values are on a log scale already, judged from the first block that has any.
-
-    The values decide, since `uns["log1p"]` outlives a reset of `X` and is lost in conversions. They are
-    logged if some are negative (scaled data), or if most are fractional and none is too large for a log.
-    """
-    for _, block in iter_row_blocks(get_matrix(adata, layer)):
-        values = block.data[np.isfinite(block.data) & (block.data != 0)].astype(np.float32)
-        if values.size:
-            fractional = np.mean(np.abs(values - np.rint(values)) > 1e-3) > 0.5
-            return bool(values.min() < 0 or (fractional and values.max() <= _LARGEST_LOG))
-    return False
 
 
 def row_totals(block: sparse.csr_matrix) -> np.ndarray:

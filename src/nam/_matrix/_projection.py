@@ -9,7 +9,8 @@ from scipy import sparse
 
 from nam._utils import examples, warn
 
-from ._blocks import check_values, get_matrix, is_logged, iter_row_blocks, log_normalize, row_totals
+from ._blocks import check_values, iter_row_blocks, log_normalize, row_totals
+from ._source import get_matrix, is_logged
 
 _N_ANCHORS = 64
 

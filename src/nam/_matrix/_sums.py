@@ -13,9 +13,11 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
+from nam._utils.compiling import CACHE
 from nam._utils.threads import count_threads
 
-from ._blocks import get_matrix, is_logged, iter_row_blocks
+from ._blocks import iter_row_blocks
+from ._source import get_matrix, is_logged
 
 TARGET_SUM = 1e4
 _VALUES_PER_TASK = 500_000
@@ -85,7 +87,7 @@ def _scan(kernel: Callable[..., bool], matrix: Any, codes: np.ndarray, n_jobs: i
     return True
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=CACHE, nogil=True)
 def _fetch(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, rows: np.ndarray) -> bool:
     """Read one value in each cache line of these scattered rows, so that the waits for memory overlap.
 
@@ -100,7 +102,7 @@ def _fetch(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, rows: np.n
 
 # In both kernels the check is a loop of its own, which vectorises, and unsigned positions spare Numba its
 # test for negative indices.
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=CACHE, nogil=True)
 def _add_counts(
     data: np.ndarray,
     indices: np.ndarray,
@@ -123,7 +125,7 @@ def _add_counts(
     return True
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=CACHE, nogil=True)
 def _add_moments(
     data: np.ndarray,
     indices: np.ndarray,

@@ -7,9 +7,11 @@ import numpy as np
 from numba import njit, types
 from numba.extending import overload
 
+from nam._utils.compiling import CACHE
+
 # No "nnan" or "ninf": callers may rely on infinities. NumPy's error model drops the zero checks.
 COMPILE: dict[str, Any] = {
-    "cache": True,
+    "cache": CACHE,
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},

@@ -3,10 +3,12 @@
 import numpy as np
 from numba import njit
 
+from nam._utils.compiling import CACHE
+
 _FAST = {"contract", "reassoc"}
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=CACHE)
 def column_sums(
     data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, rows: np.ndarray, n_columns: int
 ) -> np.ndarray:
@@ -21,7 +23,7 @@ def column_sums(
     return sums
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=CACHE)
 def copy_kept(
     data: np.ndarray,
     indices: np.ndarray,
@@ -43,7 +45,7 @@ def copy_kept(
         out_indptr[position + 1] = filled
 
 
-@njit(nogil=True, cache=True, fastmath=_FAST)
+@njit(nogil=True, cache=CACHE, fastmath=_FAST)
 def multiply(
     data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, vectors: np.ndarray, offset: np.ndarray
 ) -> np.ndarray:
@@ -68,7 +70,7 @@ def multiply(
     return scores
 
 
-@njit(nogil=True, cache=True, fastmath=_FAST)
+@njit(nogil=True, cache=CACHE, fastmath=_FAST)
 def multiply_transposed(
     data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, scores: np.ndarray, n_columns: int
 ) -> np.ndarray:
