@@ -25,6 +25,19 @@ def with_labels(adata, oc, gc):
     return adata
 
 
+def with_people(adata, person):
+    """Mark `adata` as fitted with a `person_key` that has these values."""
+    adata.obs["person"] = np.asarray(person)
+    adata.uns["nam"]["params"]["person_key"] = "person"
+    return adata
+
+
+def labelled(counts, donor, oc, gc):
+    """Counts (or None) with a donor, an OC and a GC for each cell."""
+    obs = pd.DataFrame({"donor": pd.Categorical(donor).rename_categories(str)}).rename(index=str)
+    return with_labels(ad.AnnData(counts, obs), oc, gc)
+
+
 def planted(n_donors=12, n_cells=60, n_genes=120, n_ocs=3, n_gcs=2, seed=0):
     """Counts in which OC k raises genes 10k to 10k + 9, and GC 0 triples the last ten genes in OC 0."""
     # The legacy generator's stream is frozen, and the expected values rest on it.

@@ -4,7 +4,7 @@ from ._model import atom_probabilities, atom_tree, donor_arrays, is_prediction, 
 from ._pca_identity import PCA_KEYS, has_other_pca, pca_variance
 from ._read import FORMAT_VERSION, cell_labels, stored_fit, stored_params, stored_result
 from ._records import write_record
-from ._samples import find_genes, gene_names, renumber, split_cells
+from ._samples import donor_people, renumber, split_cells
 from ._write import check_writable, write
 
 __all__ = [
@@ -15,8 +15,7 @@ __all__ = [
     "cell_labels",
     "check_writable",
     "donor_arrays",
-    "find_genes",
-    "gene_names",
+    "donor_people",
     "has_other_pca",
     "is_prediction",
     "learnt",

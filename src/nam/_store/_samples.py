@@ -1,20 +1,19 @@
-"""Find the samples and the genes that the tools and the plots work on."""
-
-from collections.abc import Iterable
+"""Group cells by donor and OC, and donors by person."""
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._utils import examples, in_memory
+from nam._utils import examples
+from nam._utils.ids import as_text, obs_column
 
-from ._read import cell_labels
+from ._read import cell_labels, stored_fit
 
 
 def split_cells(adata: AnnData, key: str) -> tuple[pd.DataFrame, np.ndarray]:
-    """The samples, which are the cells of one donor in one OC, and the sample of each cell.
+    """Group the cells by donor and OC. Returns a table of these samples, and each cell's row in it.
 
-    The table has `donor`, `gc`, `oc` and `n_cells`, sorted by donor and OC. An unlabelled cell gets -1.
+    The table has `donor`, `gc`, `oc` and `n_cells`, sorted by donor and OC. An unlabelled cell gets the row -1.
     """
     labels = cell_labels(adata, key)
     donor, oc = (labels[name].cat.codes.to_numpy(np.int64) for name in ("donor", "oc"))
@@ -35,40 +34,29 @@ def renumber(codes: np.ndarray, keep: np.ndarray) -> np.ndarray:
     return np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)[codes]
 
 
-def gene_names(adata: AnnData, gene_symbols: str | None) -> pd.Series:
-    """The name to show for each gene, indexed by `var_names`, which stand in for missing symbols."""
-    ids = adata.var_names.astype(object)
-    if not ids.is_unique:
-        msg = (
-            f"`adata.var_names` repeats {examples(ids[ids.duplicated()].unique())}. "
-            "Call `adata.var_names_make_unique()`."
-        )
-        raise ValueError(msg)
-    if gene_symbols is None:
-        return pd.Series(ids, index=ids, dtype=object)
-    if gene_symbols not in adata.var.columns:
-        msg = (
-            f"`gene_symbols` must name a column of `adata.var`, not {gene_symbols!r}. "
-            f"The columns are: {examples(adata.var.columns, 20)}."
-        )
-        raise KeyError(msg)
-    symbols = in_memory(adata.var)[gene_symbols]
-    names = ["" if pd.isna(symbol) else str(symbol).strip() for symbol in symbols]
-    return pd.Series([name or id_ for name, id_ in zip(names, ids, strict=True)], index=ids, dtype=object)
+def donor_people(adata: AnnData, key: str) -> pd.Series:
+    """A number for the person that each donor was sampled from, indexed by donor.
 
-
-def find_genes(adata: AnnData, genes: str | Iterable[str], gene_symbols: str | None) -> pd.Series:
-    """The names to show for `genes`, given as symbols or `var_names`, indexed by position in `adata.var`."""
-    names = gene_names(adata, gene_symbols)
-    # A repeated symbol means its first gene.
-    positions = dict(zip(names.iloc[::-1], range(len(names) - 1, -1, -1), strict=True))
-    positions |= {id_: position for position, id_ in enumerate(names.index)}
-    wanted = [genes] if isinstance(genes, str) else list(genes)
-    if not wanted or any(gene not in positions for gene in wanted):
-        msg = (
-            f"Genes not found in `adata`: {examples(gene for gene in wanted if gene not in positions)}. "
-            f"Its genes look like {examples(names, 2)}; pass `gene_symbols` to search a column of `var`."
-        )
-        raise KeyError(msg)
-    found = list(dict.fromkeys(positions[gene] for gene in wanted))
-    return pd.Series(names.to_numpy()[found], index=found, dtype=object)
+    Donors share a number if the fit's `person_key` gives them the same value. Without that option, or
+    without a value, a donor is a person of its own.
+    """
+    donors = cell_labels(adata, key)["donor"].cat
+    people = np.arange(len(donors.categories))
+    person_key = stored_fit(adata, key)["params"].get("person_key")
+    if person_key is not None:
+        if person_key not in adata.obs.columns:
+            msg = f"`adata.obs` has lost the column {person_key!r}, the fit's `person_key`. Restore it."
+            raise KeyError(msg)
+        given, donor = pd.Categorical(obs_column(adata, person_key)), donors.codes.to_numpy()
+        names = as_text(given.categories)
+        numbers = np.where([bool(name.strip()) for name in names], pd.factorize(names)[0], -1)
+        of_cells, of_donors = np.append(numbers, -1)[given.codes], np.full(len(people), -1)
+        of_donors[donor] = of_cells
+        if (differs := of_cells != of_donors[donor]).any():
+            msg = (
+                f"`obs[{person_key!r}]` varies within the donors "
+                f"{examples(donors.categories[np.unique(donor[differs])])}. Give each donor one person."
+            )
+            raise ValueError(msg)
+        people = pd.factorize(np.where(of_donors < 0, -1 - people, of_donors))[0]
+    return pd.Series(people, donors.categories)

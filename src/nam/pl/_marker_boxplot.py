@@ -7,8 +7,9 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from nam._store import find_genes, stored_params
+from nam._store import stored_params
 from nam._utils import check_count
+from nam._utils.gene_names import find_genes
 from nam._utils.selection import Labels, present
 from nam.get import markers
 

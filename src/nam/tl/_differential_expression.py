@@ -11,8 +11,9 @@ from anndata import AnnData
 from tqdm import tqdm
 
 from nam._matrix import sum_counts
-from nam._store import check_writable, gene_names, renumber, split_cells, stored_params, write_record
+from nam._store import check_writable, renumber, split_cells, stored_params, write_record
 from nam._utils import check_choice, check_count, examples, warn
+from nam._utils.gene_names import gene_names
 from nam._utils.selection import Labels, choose, present
 from nam._utils.threads import count_threads
 

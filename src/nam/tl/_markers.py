@@ -7,8 +7,9 @@ import pandas as pd
 from anndata import AnnData
 
 from nam._matrix import get_matrix
-from nam._store import check_writable, gene_names, split_cells, write_record
+from nam._store import check_writable, split_cells, write_record
 from nam._utils import check_choice, check_count, examples, logger, warn
+from nam._utils.gene_names import gene_names
 from nam._utils.selection import Labels, choose, present
 
 from ._marker_test import COLUMNS, MarkerTest
