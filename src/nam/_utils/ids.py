@@ -1,5 +1,6 @@
 """Donor labels as text, so that 7, 7.0 and "7" are one donor."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -8,6 +9,13 @@ import pandas as pd
 from anndata import AnnData
 
 from . import examples
+
+# These words mark a leftover wherever they stand in a label, as in "pool3_doublet".
+_LEFTOVER_WORD = re.compile(r"(?<![a-z])(?:doublets?|multiplets?|unassigned|ambiguous)(?![a-z])")
+# These could be part of a real id, as in "CMV_negative_2", so they count only as the whole label.
+_LEFTOVER_LABELS = ("negative", "negatives", "blank", "blanks", "unknown", "undetermined", "amb", "dbl")
+_MISSING_AS_TEXT = ("nan", "<na>", "n/a", "none")
+_DEMUXLET_CALL = re.compile(r"(?:DBL|AMB)-.+-.+|([^,]+),(?!\1,)[^,]+,0\.\d+")
 
 
 def as_text(labels: Iterable[object]) -> pd.Index:
@@ -39,6 +47,40 @@ def donor_labels(adata: AnnData, donor_key: str) -> pd.Categorical:
         raise ValueError(msg)
     donors = names[np.bincount(given.codes, minlength=len(names)) > 0].unique()
     return pd.Categorical.from_codes(donors.get_indexer(names).astype(np.int32)[given.codes], donors)
+
+
+def demultiplexing_leftovers(labels: Iterable[object]) -> pd.Index:
+    """Those of the distinct `labels` that a demultiplexer gives to droplets without a single known donor.
+
+    These are words ("doublet" and "unassigned" from vireo, "Negative" from HTODemux, "Multiplet" and "Blank"
+    from Cell Ranger), demuxlet's calls ("DBL-A-B-0.5", "A,B,0.50"), and two of the other labels joined into one
+    (souporcell's "0/1", HTODemux's "HTO-A_HTO-B"). A pool's name may be attached.
+    """
+    names = as_text(labels).unique()
+    known, plain = set(names), [name.strip().casefold() for name in names]
+    # If there is a "pool3_doublet", then "pool3_negative" is a leftover too.
+    pools = {("", "")} | {
+        (name[: word.start()], name[word.end() :]) for name in plain if (word := _LEFTOVER_WORD.search(name))
+    }
+    whole = {before + word + after for before, after in pools for word in (*_LEFTOVER_LABELS, *_MISSING_AS_TEXT)}
+    is_leftover = [
+        bool(own in whole or _LEFTOVER_WORD.search(own) or _DEMUXLET_CALL.fullmatch(name) or _joins_two(name, known))
+        for name, own in zip(names, plain, strict=True)
+    ]
+    return names[np.array(is_leftover, bool)]
+
+
+def _joins_two(label: str, known: set[str]) -> bool:
+    if pair := re.fullmatch(r"(.*?)(\d+)/(\d+)", label):
+        pool, first, second = pair.groups()
+        if first != second and {pool + first, pool + second} <= known:
+            return True
+    for mark in re.finditer(r"[_/|,+]", label):
+        first, second = label[: mark.start()], label[mark.end() :]
+        # "1_2" is more likely PLINK's family and individual, or a donor's second visit.
+        if first != second and {first, second} <= known and not (mark[0] == "_" and second.isdigit()):
+            return True
+    return False
 
 
 def _text(label: object) -> str:
