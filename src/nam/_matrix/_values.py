@@ -58,10 +58,10 @@ def classify(matrix: Any) -> Values:
     if found := _undo_to_counts(block, cells, _LOG_BASES if may_be_logged else ()):
         return found
     if not _repeats_within_cells(cells):
-        if _is_scaled_by_gene(block, is_whole_matrix=block.shape[0] == matrix.shape[0]):
-            return Values("scaled")
         if _lies_just_below_whole_numbers(values):
             return Values("corrected")
+        if _is_scaled_by_gene(block, is_whole_matrix=block.shape[0] == matrix.shape[0]):
+            return Values("scaled")
     return Values("logged" if may_be_logged else "corrected")
 
 
@@ -128,9 +128,11 @@ def _is_scaled_by_gene(block: sparse.csr_matrix, *, is_whole_matrix: bool) -> bo
     variances = (squares[seen] - sums[seen] ** 2 / n_cells) / (n_cells - 1)
     if np.mean(np.abs(variances - 1) < (0.02 if is_whole_matrix else 0.2)) > 0.6:
         return True
-    if block.data.max() < 1 + 1e-6 and len(np.unique(block.indices[block.data > 1 - 1e-6])) > 0.5 * seen.sum():
+    # Clipping, or division by each gene's maximum, leaves several genes at one round ceiling.
+    ceiling = block.data.max()
+    if ceiling <= _LARGEST_LOG and ceiling % 1 == 0 and len(np.unique(block.indices[block.data == ceiling])) >= 5:
         return True
-    # After clipping or subsetting, one sign remains: the rarer a gene, the larger its values.
+    # In a subset of the scaled cells, one sign remains: the rarer a gene, the larger its values.
     rare = seen & (n_positive < 0.5 * n_cells)
     ranks = pd.DataFrame({"cells": n_positive[rare], "mean": sums[rare] / n_positive[rare]}).rank()
     return bool(rare.sum() >= 20 and ranks.corr().iloc[0, 1] < -0.5)

@@ -1,3 +1,4 @@
 from ._genotype_pcs import read_genotype_pcs as read_genotype_pcs
 from ._genotypes import read_genotypes as read_genotypes
+from ._pc_frames import donor_table as donor_table
 from ._tss import read_tss as read_tss

@@ -36,6 +36,8 @@ def split_headerless(table: Table) -> tuple[int, range]:
             id_index = 1
         else:
             id_index, problem = width, f"its second column ({examples(second, 3)}) could hold ids or a PC"
+        if not any(map(plain_number, table.column(width - 1))):
+            width -= 1  # a population label, as smartpca writes
         pcs = range(id_index + 1, width)
         others = [index for index in pcs if not is_measured(table.column(index))]
         if pcs and not others:

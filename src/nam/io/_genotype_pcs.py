@@ -11,19 +11,21 @@ from nam._utils import examples, warn
 from nam._utils.pc_names import pc_columns, pc_number
 
 from ._donor_column import ID_NAMES, donor_ids, find_id_column, is_measured, split_headerless
+from ._pc_layouts import rearrange
 from ._table import Row, Table, plain_number, read_table, simple_name
 from ._text import existing_file
 
-_MISSING = {"", ".", "na", "n/a", "nan", "#n/a"}
+MISSING = {"", ".", "na", "n/a", "nan", "#n/a"}
 
 
 def read_genotype_pcs(
     path: str | PathLike[str], *, id_column: str | None = None, encoding: str | None = None
 ) -> pd.DataFrame:
-    """Read a table of genotype PCs with one row per donor.
+    r"""Read a table of genotype PCs with one row per donor.
 
-    Takes ``.eigenvec`` files from PLINK 1, PLINK 2 and GCTA, delimited text (also compressed, or from R's
-    ``write.table``) and ``.xlsx`` workbooks. Columns that are not PCs, such as age or sex, are left out.
+    Takes ``.eigenvec`` files from PLINK 1, PLINK 2 and GCTA, ``.evec`` files from smartpca, delimited text (also
+    compressed, or from R's ``write.table``) and ``.xlsx`` workbooks. The PCs may also be rows, with a column for
+    each donor, as in the covariate files of GTEx and tensorQTL. Other variables, such as age or sex, are left out.
     A donor whose PCs are all missing is left out with a warning.
 
     Parameters
@@ -41,8 +43,18 @@ def read_genotype_pcs(
     -------
     pandas.DataFrame
         Columns ``PC1``, ``PC2``, ..., indexed by donor id as text.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("cohort.eigenvec").write_text("#FID IID PC1 PC2\nf1 007 0.1 -0.2\nf2 012 -0.3 0.4\n")
+    >>> nam.io.read_genotype_pcs("cohort.eigenvec")  # doctest: +NORMALIZE_WHITESPACE
+           PC1  PC2
+    donor
+    007    0.1 -0.2
+    012   -0.3  0.4
     """
-    table = read_table(existing_file(path), _count_names, encoding)
+    table = read_table(existing_file(path), _count_names, encoding, rearrange)
     if table.header is not None:
         pcs = _named_pcs(table, table.header)
         id_index = find_id_column(table, table.header, list(pcs.values()), id_column)
@@ -64,7 +76,7 @@ def read_genotype_pcs(
     return frame[~absent].copy()
 
 
-def _numbered(cells: list[str]) -> list[list[int]]:
+def numbered_runs(cells: list[str]) -> list[list[int]]:
     """Runs of column names such as EV1, EV2, EV3, or pandas' 0, 1, 2."""
     stems = defaultdict(list)
     for index, cell in enumerate(cells):
@@ -80,7 +92,7 @@ def _numbered(cells: list[str]) -> list[list[int]]:
 def _count_names(cells: list[str]) -> int:
     if any(plain_number(cell) and not cell.isdigit() for cell in cells):
         return 0  # data, even if a donor is called PC1
-    named = 2 * len(pc_columns(cells)) or sum(map(len, _numbered(cells)))
+    named = 2 * len(pc_columns(cells)) or sum(map(len, numbered_runs(cells)))
     return named + sum(simple_name(cell) in {"fid", "iid", *ID_NAMES} for cell in cells)
 
 
@@ -91,7 +103,7 @@ def _named_pcs(table: Table, header: list[str]) -> dict[str, int]:
             msg = f"{table.path} names a PC twice, among {examples(names, 20)}. Keep one set of PCs."
             raise ValueError(msg)
         return pcs
-    runs = [[index for index in run if is_measured(table.column(index))] for run in _numbered(header)]
+    runs = [[index for index in run if is_measured(table.column(index))] for run in numbered_runs(header)]
     runs = [run for run in runs if run]
     if len(runs) != 1:
         msg = f"{table.path}: cannot tell which of {examples(header, 12)} are PCs. Name them PC1, PC2, ..."
@@ -100,7 +112,7 @@ def _named_pcs(table: Table, header: list[str]) -> dict[str, int]:
 
 
 def _parse_row(table: Table, row: Row, pcs: dict[str, int]) -> list[float]:
-    if all(row.cells[index].lower() in _MISSING for index in pcs.values()):
+    if all(row.cells[index].lower() in MISSING for index in pcs.values()):
         return [np.nan] * len(pcs)
     values = []
     for name, index in pcs.items():

@@ -3,16 +3,15 @@
 import csv
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
-from zipfile import BadZipFile
+from typing import NamedTuple
 
 from nam._utils import examples, warn
 
 from ._text import GUESSED_ENCODING, first_bytes, open_text
+from ._workbook import visible_sheets
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _INVISIBLE = " \t\xa0\u200b\ufeff\x1a"
@@ -64,8 +63,16 @@ def simple_name(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def read_table(path: Path, count_names: Callable[[list[str]], int], encoding: str | None) -> Table:
-    """Read `path`. The header is the early row in which `count_names` recognises most column names."""
+def read_table(
+    path: Path,
+    count_names: Callable[[list[str]], int],
+    encoding: str | None,
+    rearrange: Callable[[list[Row]], list[Row] | None] | None = None,
+) -> Table:
+    """Read `path`. The header is the early row in which `count_names` recognises most column names.
+
+    If `rearrange` recognises a special layout, it returns the header and the rows in place of that search.
+    """
     magic, guessed = first_bytes(path, 4), False
     if magic == b"\xd0\xcf\x11\xe0":
         msg = f"{path} is an old or password-protected Excel file. Save it as .xlsx or CSV."
@@ -78,6 +85,8 @@ def read_table(path: Path, count_names: Callable[[list[str]], int], encoding: st
             guessed = encoding is None and file.encoding == GUESSED_ENCODING
         lines = [(number, line) for number, line in lines if not line.startswith(("```", "##"))]
         rows = _split(path, lines, _find_separator(path, lines[:_SEARCHED_ROWS], count_names))
+    if rearrange is not None and (arranged := rearrange(rows)):
+        return _align(Table(path, arranged[0].cells, arranged[1:], guessed))
     score, position = _find_header(rows, count_names)
     header = rows[position].cells if score else None
     rows = [row for row in rows[position + 1 if score else 0 :] if row.cells != header]
@@ -108,11 +117,12 @@ def _split(path: Path, lines: list[tuple[int, str]], separator: str) -> list[Row
         except csv.Error as error:
             msg = f"{path}, line {number}: this is not a row of a table ({error})."
             raise ValueError(msg) from error
-        rows.append(Row(number, list(map(_tidy, cells))))
+        rows.append(Row(number, list(map(tidy_cell, cells))))
     return [row for row in rows if any(row.cells)]
 
 
-def _tidy(cell: str) -> str:
+def tidy_cell(cell: str) -> str:
+    """The text without padding, and with accents in one spelling."""
     return unicodedata.normalize("NFC", cell.strip(_INVISIBLE))
 
 
@@ -164,21 +174,7 @@ def _drop_titles(table: Table) -> None:
 
 
 def _workbook_rows(path: Path, count_names: Callable[[list[str]], int]) -> list[Row]:
-    from openpyxl import load_workbook
-
-    try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which are not read
-            book = load_workbook(file, data_only=True)
-    except (BadZipFile, KeyError, OSError) as error:
-        msg = f"{path} is truncated, or is a zip archive and not a workbook. Copy it again, or unpack it."
-        raise ValueError(msg) from error
-    sheets = {}
-    for sheet in book.worksheets:
-        rows = [Row(number, list(map(_cell_text, cells))) for number, cells in enumerate(sheet.iter_rows(), 1)]
-        if sheet.sheet_state == "visible" and (rows := [row for row in rows if any(row.cells)]):
-            margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
-            sheets[sheet.title] = [Row(row.line, row.cells[margin:]) for row in rows]
+    sheets = {name: rows for name, cells in visible_sheets(path).items() if (rows := _sheet_rows(cells))}
     scores = {name: _find_header(rows, count_names)[0] for name, rows in sheets.items()}
     best = [name for name, score in scores.items() if 2 * score >= max(scores.values())]
     if len(best) > 1:
@@ -187,10 +183,8 @@ def _workbook_rows(path: Path, count_names: Callable[[list[str]], int]) -> list[
     return sheets[best[0]] if best else []
 
 
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, int | float) and not isinstance(value, bool) and float(value).is_integer():
-        # Excel stores the id 0101 as 101, with the format 0000.
-        digits = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
-        return str(int(value)).zfill(digits)
-    return "" if value is None else _tidy(str(value))
+def _sheet_rows(cells: dict[int, dict[int, str]]) -> list[Row]:
+    """The rows and columns that hold anything."""
+    columns = sorted({index for row in cells.values() for index, cell in row.items() if tidy_cell(cell)})
+    rows = [Row(number, [tidy_cell(row.get(index, "")) for index in columns]) for number, row in cells.items()]
+    return [row for row in rows if any(row.cells)]

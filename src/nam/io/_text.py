@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TextIO
 
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9](1AY&SY|\x17)": bz2.open, b"\xfd7zXZ": lzma.open}
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
@@ -52,8 +53,8 @@ def format_suffix(path: Path) -> str:
 @contextmanager
 def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
     """Decompress and decode `path`; errors met while reading name the file."""
-    magic = first_bytes(path, 5)
-    opener = next((opener for start, opener in _OPENERS.items() if magic.startswith(start)), open)
+    magic = first_bytes(path, 10)
+    opener = next((opener for start, opener in _OPENERS.items() if re.match(start, magic)), open)
     try:
         with opener(path, "rb") as raw:
             encoding = _find_encoding(path, raw, encoding)
