@@ -1,13 +1,25 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 import scanpy as sc
-from gene_helpers import ARRAY_TYPES, EXPECTED, as_array_type, onek1k, planted, scran_markers, symbols
+from gene_helpers import (
+    ARRAY_TYPES,
+    EXPECTED,
+    as_array_type,
+    labelled,
+    onek1k,
+    planted,
+    scran_markers,
+    symbols,
+    with_people,
+)
 from scipy import sparse, stats
 
 import nam
 from nam._matrix import _sums
-from nam.tl import _moments
+from nam.tl import _expression_sums, _markers
 
 
 def found(adata, donor=None, **options):
@@ -52,8 +64,12 @@ def test_within_a_donor_is_welchs_test():
     inside, outside = (own.X[(own.obs["nam_oc"] == "1").to_numpy() == side].toarray() for side in (1, 0))
     expected = stats.ttest_ind(inside.astype(float), outside, equal_var=False, alternative="greater")
     np.testing.assert_allclose(table["score"], expected.statistic, atol=1e-3)
-    np.testing.assert_allclose(table["pval"], expected.pvalue, rtol=1e-3)
-    np.testing.assert_allclose(table["pval_adj"], stats.false_discovery_control(expected.pvalue), rtol=1e-3)
+    # The shuffle can only raise a p-value, and leaves those of clear markers as they are.
+    assert (table["pval"] >= 0.999 * expected.pvalue).all()
+    clear = expected.pvalue < 1e-7
+    assert clear.sum() >= 3
+    np.testing.assert_allclose(table["pval"][clear], expected.pvalue[clear], rtol=1e-3)
+    np.testing.assert_allclose(table["pval_adj"], stats.false_discovery_control(table["pval"]))
     np.testing.assert_allclose(table["log2fc"], (inside.mean(0) - outside.mean(0)) / np.log(2), atol=1e-4)
     np.testing.assert_allclose(table["mean"], inside.mean(0), rtol=1e-5)
     np.testing.assert_allclose(table["fraction"], (inside > 0).mean(0))
@@ -67,7 +83,12 @@ def test_agrees_with_scran(versus):
     ours = found(adata, donor, versus=versus).set_index(["oc", "var_name"])["pval"]
     theirs = scran[(scran["versus"] == versus) & (scran["donor"] == donor)]
     genes = list(zip(theirs["oc"], adata.var_names[theirs["gene"]], strict=True))
-    np.testing.assert_allclose(ours[genes], theirs["pval"], rtol=1e-4)
+    ratios, clear = ours[genes].to_numpy() / theirs["pval"], theirs["pval"] < 1e-8
+    assert ratios.min() > 0.9999
+    assert ratios.median() < 1.5
+    assert clear.any()
+    np.testing.assert_allclose(ratios[clear], 1, rtol=1e-4)
+    assert min(shared_with_scran(adata, scran, versus, donor)) >= 0.8
 
 
 def test_real_markers_agree_with_scran(real_data):
@@ -110,6 +131,65 @@ def test_rare_ocs_give_no_false_markers_in_a_large_cohort():
     assert (found(adata).query("oc == '0'")["pval"] < 0.05).mean() < 0.08
 
 
+def assert_calibrated(table):
+    for level in 0.05, 0.002:
+        assert (table["pval"] < level).mean() < 1.3 * level
+    assert (table["pval_adj"] < 0.05).sum() <= 1
+
+
+@pytest.mark.parametrize("values", ["counts", "tied"])
+@pytest.mark.parametrize(
+    ("versus", "sizes"),
+    [("rest", [150, 3]), ("rest", [3, 3]), ("rest", [40, 15]), ("any", [90, 20, 3]), ("all", [9, 4])],
+)
+def test_random_labels_give_no_markers(versus, sizes, values):
+    rng, oc = np.random.default_rng(0), np.tile(np.repeat(range(len(sizes)), sizes), 6)
+    counts = rng.poisson(np.geomspace(0.005, 4, 1500), (len(oc), 1500))
+    adata = labelled(counts if values == "counts" else 1.5 * (counts > 0), np.repeat(range(6), sum(sizes)), oc, 0 * oc)
+    assert_calibrated(found(adata, ["0", "1"], versus=versus))
+    assert_calibrated(nam.get.markers(adata))
+
+
+@pytest.mark.parametrize("versus", ["rest", "any"])
+def test_random_labels_give_no_markers_in_real_data(real_data, versus):
+    adata = onek1k(real_data)
+    adata.obs["nam_oc"] = pd.Categorical(np.random.default_rng(0).choice(["0", "1"], adata.n_obs, p=[0.98, 0.02]))
+    assert_calibrated(found(adata, versus=versus))
+
+
+def test_a_sparse_gene_gets_about_the_pvalue_of_an_exact_test():
+    # No cell of the five outside expresses the gene, so Welch's test alone gives 1e-18.
+    values = np.column_stack([np.arange(105) < 55, np.ones(105)]) * 1.5
+    table = found(labelled(values, [0] * 105, np.repeat([0, 1], [100, 5]), [0] * 105))
+    exact = stats.fisher_exact([[55, 45], [0, 5]], alternative="greater").pvalue
+    assert exact / 3 < by_gene(table, "0").at["0", "pval"] < 3 * exact
+
+
+def test_one_person_with_several_samples_cannot_make_a_marker():
+    adata = logged(planted())
+    person = adata.obs["donor"].cat.codes.to_numpy() % 4
+    adata.X = adata.X.toarray()
+    adata.X[:, 50] = np.random.default_rng(0).gamma(4, 0.05, adata.n_obs)
+    adata.X[(person == 1) & (adata.obs["nam_oc"] == "1"), 50] += 5
+    apart, together = by_gene(found(adata), "1"), by_gene(found(with_people(adata, person)), "1")
+    assert apart["pval"].iloc[50] < 1e-6
+    assert together["pval"].iloc[50] > 0.05
+    assert together["pval"].iloc[10:20].max() < 1e-6
+    np.testing.assert_allclose(together["log2fc"], apart["log2fc"], atol=1e-9)
+
+
+def test_pairwise_tests_keep_to_their_memory(monkeypatch):
+    adata = planted(n_donors=2, n_cells=450, n_genes=300, n_ocs=30)
+    found(adata[:, :5].copy(), versus="all")
+    monkeypatch.setattr(_markers, "TEST_BYTES", 2**21)
+    tracemalloc.start()
+    nam.tl.markers(adata, versus="all", n_jobs=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # All pairs at once take 32 MB.
+    assert peak < 10e6
+
+
 @pytest.mark.parametrize("kind", ARRAY_TYPES)
 def test_array_types(kind, tmp_path):
     adata = planted()
@@ -131,7 +211,8 @@ def test_counts_and_logged_values_agree(base):
 def test_cell_order_batches_and_threads_change_nothing(seed, monkeypatch):
     adata = planted(n_donors=5, n_ocs=2 + seed, seed=seed)
     expected = found(adata, n_jobs=1)
-    monkeypatch.setattr(_moments, "BATCH_BYTES", 10_000)
+    monkeypatch.setattr(_expression_sums, "BATCH_BYTES", 10_000)
+    monkeypatch.setattr(_markers, "TEST_BYTES", 30_000)
     monkeypatch.setattr(_sums, "_VALUES_PER_TASK", 100)
     pd.testing.assert_frame_equal(found(adata, n_jobs=3), expected, check_exact=True)
     shuffled = adata[np.random.default_rng(seed).permutation(adata.n_obs)].copy()

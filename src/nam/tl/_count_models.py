@@ -16,12 +16,13 @@ def run_pydeseq2(counts: np.ndarray, design: np.ndarray, n_jobs: int) -> pd.Data
     # Importing PyDESeq2 changes the warning filters, and it warns of each fallback in each contrast.
     with warnings.catch_warnings(record=True) as caught:
         from pydeseq2.dds import DeseqDataSet
-        from pydeseq2.default_inference import DefaultInference
         from pydeseq2.ds import DeseqStats
+
+        from ._batched_inference import BatchedInference
 
         warnings.simplefilter("always")
         metadata = pd.DataFrame(design).rename(index=str, columns=str)
-        inference = DefaultInference(n_cpus=n_jobs)
+        inference = BatchedInference(n_jobs)
         # The median of ratios uses only genes without a zero, and needs a fair number of them.
         complete = counts.all(axis=0).sum() >= min(20, counts.shape[1])
         data = DeseqDataSet(

@@ -1,19 +1,29 @@
 """Marker genes of each OC."""
 
-from typing import Literal
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._matrix import get_matrix
-from nam._store import check_writable, split_cells, write_record
+from nam._matrix import get_matrix, sum_moments
+from nam._store import check_writable, donor_people, split_cells, write_record
 from nam._utils import check_choice, check_count, examples, logger, warn
 from nam._utils.gene_names import gene_names
+from nam._utils.progress import progress
 from nam._utils.selection import Labels, choose, present
 
-from ._marker_test import COLUMNS, MarkerTest
-from ._moments import donor_moments
+from ._expression_sums import DonorSums, iter_donor_sums
+from ._marker_test import BYTES_PER_TEST, COLUMNS, MarkerTest
+
+# OCs are tested in groups whose running sums fit in this much memory. Each group reads the cells again.
+TEST_BYTES = 2**28
+# The markers of each tested OC, by its position among the OCs.
+_Tables: TypeAlias = dict[int, pd.DataFrame]
 
 
 def markers(
@@ -70,21 +80,15 @@ def markers(
     get_matrix(adata, layer)
     names = gene_names(adata, gene_symbols)
     samples, codes = split_cells(adata, key)
-    ocs, cohort_donors = samples["oc"].cat.categories, present(samples["donor"])
-    chosen = [] if donors is None else choose("donors", donors, cohort_donors)
+    samples["person"] = donor_people(adata, key)[samples["donor"]].to_numpy()
+    ocs = samples["oc"].cat.categories
+    chosen = [] if donors is None else choose("donors", donors, present(samples["donor"]))
 
-    def new_test(*, drop_best: bool) -> MarkerTest:
-        return MarkerTest(len(ocs), len(names), versus=versus, min_cells=min_cells, drop_best=drop_best)
-
-    cohort, within = new_test(drop_best=len(cohort_donors) > 1), {}
-    for donor, positions, moments in donor_moments(adata, layer, samples, codes, n_jobs):
-        cohort.add(positions, moments)
-        if donor in chosen:
-            alone = new_test(drop_best=False)
-            alone.add(positions, moments)
-            within[donor] = _tabulate(alone, ocs, names)
-
-    tables = {"table": _tabulate(cohort, ocs, names), "skipped": _skipped(samples, cohort, min_cells)}
+    sum_cells = partial(sum_moments, adata, layer, n_jobs=n_jobs)
+    read_donors = partial(iter_donor_sums, sum_cells, samples, codes, len(names))
+    cohort, by_donor = _run_tests(read_donors, samples, len(names), chosen, versus=versus, min_cells=min_cells)
+    within = {donor: _tabulate(parts, ocs, names) for donor, parts in by_donor.items()}
+    tables = {"table": _tabulate(cohort, ocs, names), "skipped": _skipped(samples, list(cohort), versus, min_cells)}
     if chosen:
         table = pd.concat([within[donor] for donor in chosen], ignore_index=True)
         labels = np.repeat(chosen, [len(within[donor]) for donor in chosen])
@@ -110,10 +114,46 @@ def markers(
     return write_record(adata, key, "markers", params, copy=copy, **tables)
 
 
-def _tabulate(test: MarkerTest, ocs: pd.Index, names: pd.Series) -> pd.DataFrame:
-    """The tables of the testable OCs, one below the other."""
-    tested = np.flatnonzero(test.testable.any(axis=1) & test.pooled.detected.any())
-    parts = [test.table(int(oc)) for oc in tested]
+def _run_tests(
+    read_donors: Callable[[], Iterator[DonorSums]],
+    samples: pd.DataFrame,
+    n_genes: int,
+    chosen: list[str],
+    *,
+    versus: str,
+    min_cells: int,
+) -> tuple[_Tables, dict[str, _Tables]]:
+    """The markers in the cohort, and within each `chosen` donor."""
+    n_ocs = len(samples["oc"].cat.categories)
+    step = max(1, TEST_BYTES // (BYTES_PER_TEST * n_genes * (1 if versus == "rest" else n_ocs)))
+    groups = [range(start, min(start + step, n_ocs)) for start in range(0, n_ocs, step)]
+    cohort: _Tables = {}
+    within: dict[str, _Tables] = {donor: {} for donor in chosen}
+    with progress(None, "Markers", total=len(groups) * samples["donor"].nunique()) as bar:
+        for group in groups:
+            new_test = partial(MarkerTest, group, n_ocs, n_genes, versus=versus, min_cells=min_cells)
+            test = new_test(drop_best=samples["person"].nunique() > 1)
+            for _, own_donors in groupby(read_donors(), attrgetter("person")):
+                for sums in own_donors:
+                    test.add(sums)
+                    if sums.donor in within:
+                        within[sums.donor] |= _alone(new_test(drop_best=False), sums)
+                    bar.update()
+                test.end_person()
+            cohort |= test.tables()
+            del test
+    return cohort, within
+
+
+def _alone(test: MarkerTest, donor: DonorSums) -> _Tables:
+    test.add(donor)
+    test.end_person()
+    return test.tables()
+
+
+def _tabulate(tables: _Tables, ocs: pd.Index, names: pd.Series) -> pd.DataFrame:
+    """The OCs' tables, one below the other."""
+    tested, parts = np.array(list(tables), dtype=int), list(tables.values())
     table = pd.concat(parts) if parts else pd.DataFrame(columns=list(COLUMNS)).astype(COLUMNS)
     genes = table.index.to_numpy(int)
     table.insert(0, "oc", pd.Categorical.from_codes(np.repeat(tested, [len(part) for part in parts]), ocs))
@@ -122,15 +162,15 @@ def _tabulate(test: MarkerTest, ocs: pd.Index, names: pd.Series) -> pd.DataFrame
     return table
 
 
-def _skipped(samples: pd.DataFrame, cohort: MarkerTest, min_cells: int) -> pd.DataFrame:
+def _skipped(samples: pd.DataFrame, tested: list[int], versus: str, min_cells: int) -> pd.DataFrame:
     """The samples that took no part in the cohort's test of their OC, and why."""
     size = samples["n_cells"]
-    comparable = size if cohort.versus == "rest" else size.where(size >= min_cells, 0)
+    comparable = size if versus == "rest" else size.where(size >= min_cells, 0)
     outside = comparable.groupby(samples["donor"], observed=True).transform("sum") - comparable
     reasons = {
         "too few cells": size < min_cells,
         "too few cells to compare with": outside < min_cells,
-        "too few donors": ~cohort.testable[samples["oc"].cat.codes].any(axis=1),
+        "too few donors": ~samples["oc"].cat.codes.isin(tested),
     }
-    table = samples.drop(columns="gc").assign(reason=np.select(list(reasons.values()), list(reasons), ""))
+    table = samples.drop(columns=["gc", "person"]).assign(reason=np.select(list(reasons.values()), list(reasons), ""))
     return table[table["reason"] != ""]
