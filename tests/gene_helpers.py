@@ -56,6 +56,15 @@ def planted(n_donors=12, n_cells=60, n_genes=120, n_ocs=3, n_gcs=2, seed=0):
     return with_labels(ad.AnnData(sparse.csr_matrix(rng.poisson(mean), dtype=np.float32), obs, var), oc, gc)
 
 
+def counts_in_raw(adata):
+    """A copy with the counts in `raw`, and scaled values of every third gene in `X`."""
+    adata = adata.copy()
+    adata.raw = adata.copy()
+    adata = adata[:, ::3].copy()
+    adata.X = adata.X.toarray() - 1.5
+    return adata
+
+
 def symbols(start, stop):
     return [f"G{i}" for i in range(start, stop)]
 

@@ -8,6 +8,7 @@ from gene_helpers import (
     ARRAY_TYPES,
     EXPECTED,
     as_array_type,
+    counts_in_raw,
     labelled,
     onek1k,
     planted,
@@ -284,8 +285,32 @@ def test_bad_options(options, error, message):
 def test_scaled_or_missing_values_are_refused(value):
     adata = logged(planted())
     adata.X.data[-5] = value
-    with pytest.raises(ValueError, match="was it scaled"):
+    with pytest.raises(ValueError, match=r"scaled.*`layer`"):
         nam.tl.markers(adata)
+
+
+@pytest.mark.parametrize("options", [{}, {"zero_center": False}])
+def test_values_scaled_in_any_way_are_refused(options):
+    adata = logged(planted())
+    adata.X = adata.X.toarray()
+    sc.pp.scale(adata, **options)
+    with pytest.raises(ValueError, match="scaled values"):
+        nam.tl.markers(adata)
+
+
+def test_the_log_base_of_x_is_not_applied_to_a_layer_or_to_raw():
+    natural = logged(planted())
+    adata = logged(planted(), base=2)
+    adata.layers["natural"], adata.raw = natural.X, natural
+    expected = by_gene(found(natural), "0")["log2fc"]
+    for options in {"layer": "natural"}, {"use_raw": True}:
+        np.testing.assert_allclose(by_gene(found(adata, **options), "0")["log2fc"], expected)
+
+
+def test_raw_has_its_own_genes():
+    adata = planted()
+    expected = found(adata, gene_symbols="symbol")
+    pd.testing.assert_frame_equal(found(counts_in_raw(adata), use_raw=True, gene_symbols="symbol"), expected)
 
 
 def test_repeated_var_names_are_refused():

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from gene_helpers import ARRAY_TYPES, as_array_type, planted
+from gene_helpers import ARRAY_TYPES, as_array_type, counts_in_raw, planted
 
 import nam
 
@@ -51,14 +51,46 @@ def test_sums_pass_the_range_of_the_input_type():
     np.testing.assert_array_equal(bulk.X[:, 0], 250 * bulk.obs["n_cells"])
 
 
-@pytest.mark.parametrize("value", [0.5, -1, np.nan, np.inf])
+@pytest.mark.parametrize("value", [-1, np.nan, np.inf])
 def test_values_that_are_not_counts_are_refused(value):
     adata = planted()
     adata.layers["counts"] = adata.X.copy()
     adata.X.data[-3] = value
-    with pytest.raises(ValueError, match=r"not counts.*`layer`"):
+    with pytest.raises(ValueError, match=r"not counts.*`layer"):
         nam.tl.pseudobulk(adata)
     assert nam.tl.pseudobulk(adata, layer="counts").X.sum() == adata.layers["counts"].sum()
+
+
+def test_corrected_counts_are_summed_and_then_rounded():
+    adata = planted()
+    adata.X = adata.X.astype(float)
+    adata.X.data *= np.random.default_rng(0).uniform(0.85, 1, adata.X.nnz)
+    np.testing.assert_array_equal(nam.tl.pseudobulk(adata).X, summed(adata).round())
+
+
+def test_normalised_values_are_not_taken_for_corrected_counts():
+    adata = planted()
+    adata.X = 1e4 * adata.X.toarray() / adata.X.toarray().sum(axis=1, keepdims=True)
+    with pytest.raises(ValueError, match="normalised values"):
+        nam.tl.pseudobulk(adata)
+
+
+def test_counts_in_raw():
+    adata = counts_in_raw(planted())
+    with pytest.raises(ValueError, match="use_raw=True"):
+        nam.tl.pseudobulk(adata)
+    pd.testing.assert_frame_equal(nam.tl.pseudobulk(adata, use_raw=True).to_df(), nam.tl.pseudobulk(planted()).to_df())
+
+
+@pytest.mark.parametrize("name", ["donor", "gc", "oc", "n_cells", "total_counts"])
+def test_a_users_column_with_one_of_our_names_comes_along(name):
+    adata = planted()
+    adata.obs = adata.obs.rename(columns={"donor": "sample"})
+    adata.uns["nam"]["params"]["donor_key"] = "sample"
+    adata.obs[name] = adata.obs["age"] + 100
+    obs = nam.tl.pseudobulk(adata).obs
+    assert list(obs[f"{name}_original"]) == list(obs["age"] + 100)
+    assert list(obs["donor"]) == list(obs["sample"])
 
 
 def test_too_high_a_threshold():

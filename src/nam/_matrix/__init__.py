@@ -13,6 +13,7 @@ the base of logged values. `unversioned` strips Ensembl versions, for comparing 
 
 from ._blocks import check_values, count_stored, iter_row_blocks, log_normalize, row_totals
 from ._gene_ids import match_genes, unversioned
+from ._gene_names import find_genes, gene_names
 from ._map import dask_row_chunks, map_row_blocks
 from ._projection import Projection, has_projection, project, store_projection
 from ._source import (
@@ -41,6 +42,8 @@ __all__ = [
     "count_stored",
     "dask_row_chunks",
     "expression_source",
+    "find_genes",
+    "gene_names",
     "get_matrix",
     "has_projection",
     "is_logged",

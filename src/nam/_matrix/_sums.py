@@ -14,10 +14,11 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._utils.compiling import CACHE
+from nam._utils.progress import progress
 from nam._utils.threads import count_threads
 
 from ._blocks import iter_row_blocks
-from ._source import get_matrix, is_logged
+from ._source import COUNTS, UNSCALED, get_matrix, matrix_name, require_values
 
 TARGET_SUM = 1e4
 _VALUES_PER_TASK = 500_000
@@ -27,20 +28,28 @@ _AHEAD = 16
 def sum_counts(
     adata: AnnData, layer: str | None, codes: np.ndarray, genes: np.ndarray | None = None, *, n_jobs: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The counts of each sample, for all genes or those at the positions `genes`, and its total over all."""
+    """The counts of each sample, for all genes or those at the positions `genes`, and its total over all.
+
+    Fractional counts, as left by a correction for ambient RNA, are summed first and then rounded.
+    """
+    whole = require_values(adata, layer, COUNTS, "Pseudobulk").kind == "counts"
     columns = np.arange(adata.n_vars, dtype=np.uint32)
     if genes is not None:
         # All other genes share one more column, which the totals need.
         columns[:] = len(genes)
         columns[genes] = np.arange(len(genes))
-    sums = np.zeros((codes.max() + 1, adata.n_vars if genes is None else len(genes) + 1), dtype=np.int64)
-    if not _scan(_add_counts, get_matrix(adata, layer), codes, n_jobs, columns, sums):
+    sums = np.zeros((codes.max() + 1, adata.n_vars if genes is None else len(genes) + 1))
+    if not _scan(_add_counts, get_matrix(adata, layer), codes, n_jobs, whole, columns, sums):
         msg = (
-            f"{_source(layer)} has values that are not counts (whole numbers of at least zero). "
-            "Pseudobulk needs the raw counts: name their `layer`."
+            f"{matrix_name(adata, layer)} has values that are not counts: negative, missing or infinite, or "
+            "fractional in later cells only. Name the counts' `layer`, or round them if they are corrected counts."
         )
         raise ValueError(msg)
-    return sums if genes is None else sums[:, :-1], sums.sum(axis=1)
+    # Rounded in place, since the sums can take gigabytes.
+    counts = sums.view(np.int64)
+    for row, values in enumerate(sums):
+        counts[row] = np.rint(values)
+    return counts if genes is None else counts[:, :-1], counts.sum(axis=1)
 
 
 def sum_moments(adata: AnnData, layer: str | None, codes: np.ndarray, n_jobs: int | None) -> np.ndarray:
@@ -48,42 +57,41 @@ def sum_moments(adata: AnnData, layer: str | None, codes: np.ndarray, n_jobs: in
     matrix, sums = get_matrix(adata, layer), np.zeros((codes.max() + 1, adata.n_vars, 3))
     if not _scan(_add_moments, matrix, codes, n_jobs, log_factor(adata, layer), sums):
         msg = (
-            f"{_source(layer)} has negative, missing or infinite values; was it scaled? "
-            "Name a `layer` with counts or log-normalised values, or pass `adata.raw.to_adata()`."
+            f"{matrix_name(adata, layer)} has negative, missing or infinite values; was it scaled? "
+            "Name a `layer` with counts or log-normalised values, or set `use_raw=True` if `adata.raw` has them."
         )
         raise ValueError(msg)
     return sums
 
 
 def log_factor(adata: AnnData, layer: str | None) -> float:
-    """What turns the values into natural logarithms, or 0 if they are not logged yet."""
-    base = adata.uns.get("log1p", {}).get("base") or np.e
-    return float(np.log(base)) if is_logged(adata, layer) else 0.0
-
-
-def _source(layer: str | None) -> str:
-    return "`adata.X`" if layer is None else f"The layer {layer!r}"
+    """What turns the values into natural logarithms, or 0 if they are not logged yet. Scaled values are refused."""
+    base = require_values(adata, layer, UNSCALED, "Comparing expression").log_base
+    return 0.0 if base is None else float(np.log(base))
 
 
 def _scan(kernel: Callable[..., bool], matrix: Any, codes: np.ndarray, n_jobs: int | None, *args: Any) -> bool:
     """Run `kernel` over the cells, and return whether it accepted all their values."""
     n_threads = count_threads(n_jobs)
     whole = sparse.issparse(matrix) and matrix.format == "csr" and matrix.has_canonical_format
-    with ThreadPoolExecutor(n_threads) as pool:
+    with ThreadPoolExecutor(n_threads) as pool, progress(None, "Summing cells", total=len(codes)) as bar:
         for cells, block in [(slice(None), matrix)] if whole else iter_row_blocks(matrix):
             own = codes[cells]
             # NumPy's radix sort is for 16 bits at most.
             rows = np.argsort(own.astype(np.min_scalar_type(-2 - own.max())), kind="stable")
             n_parts = min(4 * n_threads, 1 + block.nnz // _VALUES_PER_TASK)
             rows = rows[own[rows] >= 0]
+            bar.update(len(own) - len(rows))
             if not rows.size:
                 continue
             ordered = own[rows]
             cuts = np.searchsorted(ordered, ordered[np.arange(1, n_parts) * len(rows) // n_parts])
             arrays = np.asarray(block.data), block.indices, block.indptr
-            tasks = [pool.submit(kernel, *arrays, part, own, *args) for part in np.split(rows, cuts)]
-            if not all(task.result() for task in tasks):
-                return False
+            tasks = {pool.submit(kernel, *arrays, part, own, *args): len(part) for part in np.split(rows, cuts)}
+            for task, n_cells in tasks.items():
+                if not task.result():
+                    return False
+                bar.update(n_cells)
     return True
 
 
@@ -109,6 +117,7 @@ def _add_counts(
     indptr: np.ndarray,
     rows: np.ndarray,
     codes: np.ndarray,
+    whole: bool,
     columns: np.ndarray,
     out: np.ndarray,
 ) -> bool:
@@ -116,12 +125,13 @@ def _add_counts(
         valid = turn % _AHEAD > 0 or _fetch(data, indices, indptr, rows[turn : turn + _AHEAD])
         values, genes = data[indptr[row] : indptr[row + 1]], indices[indptr[row] : indptr[row + 1]]
         for at in range(len(values)):
-            valid &= (values[at] >= 0) & (values[at] < np.inf) & (values[at] == np.floor(values[at]))
+            valid &= (values[at] >= 0) & (values[at] < np.inf)
+            valid &= (abs(values[at] - np.rint(values[at])) <= 1e-3) | (not whole)
         if not valid:
             return False
         sums = out[codes[row]]
         for at in range(len(values)):
-            sums[columns[np.uint64(genes[at])]] += np.int64(values[at])
+            sums[columns[np.uint64(genes[at])]] += values[at]
     return True
 
 

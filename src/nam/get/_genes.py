@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
+from nam._matrix import gene_names
 from nam._store import stored_result
 from nam._utils import check_count
-from nam._utils.gene_names import gene_names
 from nam._utils.selection import Labels, choose, select
 
 _MADE_BY = {"enrichment": "enrich", "annotation": "annotate"}

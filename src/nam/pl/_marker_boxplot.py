@@ -7,15 +7,16 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from nam._matrix import find_genes
 from nam._store import stored_params
 from nam._utils import check_count
-from nam._utils.gene_names import find_genes
 from nam._utils.selection import Labels, present
 from nam.get import markers
 
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, finish, panels
-from ._plot_data import cell_expression, example_donors
+from ._gene_data import cell_expression, chosen_matrix
+from ._plot_data import example_donors
 from ._text import color_legend, label, legend_width, name_ticks, text_width
 
 
@@ -28,6 +29,7 @@ def marker_boxplot(
     n_genes: int = 6,
     n_columns: int = 2,
     layer: str | None = None,
+    use_raw: bool | None = None,
     gene_symbols: str | None = None,
     key: str = "nam",
     ax: Axes | None = None,
@@ -54,12 +56,15 @@ def marker_boxplot(
         The number of panels in a row.
     layer
         A layer with counts or logged values. By default that of the markers.
+    use_raw
+        Use `adata.raw`. By default as the markers did.
     gene_symbols
         A column of `adata.var` with the names of the genes. By default that of the markers.
     """
     check_count("n_genes", n_genes)
     params = stored_params(adata, key, "markers")
     gene_symbols, within = gene_symbols or params.get("gene_symbols"), list(params.get("donors", []))
+    layer, use_raw = chosen_matrix(params, layer, use_raw)
     donors = (within or example_donors(adata, key)) if donors is None else donors
     donors = [str(donor) for donor in ([donors] if np.isscalar(donors) else donors)]  # type: ignore[union-attr]
 
@@ -72,9 +77,9 @@ def marker_boxplot(
         wanted = {donor: (donor in within and best(donor)) or cohort for donor in donors}
     else:
         wanted = dict.fromkeys(donors, [genes] if isinstance(genes, str) else list(genes))
-    names = {donor: find_genes(adata, listed, gene_symbols) for donor, listed in wanted.items()}
+    names = {donor: find_genes(adata, listed, gene_symbols, use_raw=use_raw) for donor, listed in wanted.items()}
     positions = sorted({position for found in names.values() for position in found.index})
-    labels, values = cell_expression(adata, positions, donors, layer=layer or params.get("layer"), key=key)
+    labels, values = cell_expression(adata, positions, donors, layer=layer, use_raw=use_raw, key=key)
 
     colors = category_colors(adata, f"{key}_oc")
     colors = {oc: colors[oc] for oc in present(labels["oc"])}

@@ -4,15 +4,15 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from nam._matrix import find_genes
 from nam._store import stored_params
 from nam._utils import check_count
-from nam._utils.gene_names import find_genes
 from nam._utils.selection import present
 
 from ._colors import category_colors, color_bar
 from ._contrast import contrast_title, one_contrast
 from ._figure import Drawn, common_doc, finish, panels
-from ._plot_data import log_cpm
+from ._gene_data import chosen_matrix, log_cpm
 from ._text import LINE, color_legend, label, legend_width, name_ticks, text_width
 
 _MOST_NAMED_DONORS = 50
@@ -51,13 +51,15 @@ def pseudobulk_heatmap(
     top = table.head(n_genes).sort_values("log2fc", ascending=False)
     oc, gc, reference = table.loc[0, ["oc", "gc", "reference"]]
     params = stored_params(adata, key, "differential_expression")
+    layer, use_raw = chosen_matrix(params, None, None)
     samples, values = log_cpm(
         adata,
-        find_genes(adata, top["var_name"], None).index,
+        find_genes(adata, top["var_name"], None, use_raw=use_raw).index,
         oc=oc,
         gc=None if reference == "rest" else [gc, reference],
         min_cells=params["min_cells"],
-        layer=params.get("layer"),
+        layer=layer,
+        use_raw=use_raw,
         key=key,
     )
     order = np.lexsort((samples["gc"].cat.codes, samples["gc"] != gc))

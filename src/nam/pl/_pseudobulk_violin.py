@@ -4,15 +4,15 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from nam._matrix import find_genes
 from nam._store import stored_params
 from nam._utils import check_count
-from nam._utils.gene_names import find_genes
 from nam._utils.selection import Labels, present
 
 from ._colors import category_colors
 from ._contrast import one_contrast
 from ._figure import Drawn, common_doc, finish, jitter, panels
-from ._plot_data import log_cpm
+from ._gene_data import chosen_matrix, log_cpm
 from ._text import LINE, label, name_ticks, text_width
 
 
@@ -26,6 +26,7 @@ def pseudobulk_violin(
     min_cells: int | None = None,
     n_columns: int = 5,
     layer: str | None = None,
+    use_raw: bool | None = None,
     gene_symbols: str | None = None,
     key: str = "nam",
     ax: Axes | None = None,
@@ -48,6 +49,8 @@ def pseudobulk_violin(
         The number of panels in a row.
     layer
         The layer with the counts. By default that of the test.
+    use_raw
+        Use `adata.raw`. By default as the test did.
     gene_symbols
         A column of `adata.var` with the names of the genes. By default that of the test or the markers.
     """
@@ -56,9 +59,11 @@ def pseudobulk_violin(
     min_cells = params.get("min_cells", 10) if min_cells is None else min_cells
     check_count("min_cells", min_cells)
     gene = one_contrast(adata, None, None, None, key).at[0, "var_name"] if gene is None else gene
-    found = find_genes(adata, str(gene), gene_symbols)
-    layer = layer or params.get("layer")
-    samples, values = log_cpm(adata, found.index, oc=oc, gc=gc, min_cells=min_cells, layer=layer, key=key)
+    layer, use_raw = chosen_matrix(params, layer, use_raw)
+    found = find_genes(adata, str(gene), gene_symbols, use_raw=use_raw)
+    samples, values = log_cpm(
+        adata, found.index, oc=oc, gc=gc, min_cells=min_cells, layer=layer, use_raw=use_raw, key=key
+    )
 
     colors = category_colors(adata, f"{key}_gc")
     ocs, gcs = present(samples["oc"]), present(samples["gc"])

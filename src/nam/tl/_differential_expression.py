@@ -10,10 +10,9 @@ import pandas as pd
 from anndata import AnnData
 from tqdm import tqdm
 
-from nam._matrix import sum_counts
+from nam._matrix import expression_source, gene_names, sum_counts
 from nam._store import check_writable, renumber, split_cells, stored_params, write_record
 from nam._utils import check_choice, check_count, examples, warn
-from nam._utils.gene_names import gene_names
 from nam._utils.selection import Labels, choose, present
 from nam._utils.threads import count_threads
 
@@ -37,6 +36,7 @@ def differential_expression(
     min_donors: int = 3,
     min_counts: int = 10,
     layer: str | None = None,
+    use_raw: bool = False,
     gene_symbols: str | None = None,
     n_jobs: int | None = 1,
     key: str = "nam",
@@ -73,6 +73,8 @@ def differential_expression(
         smaller side has.
     layer
         The layer with the counts, if they are not in `adata.X`.
+    use_raw
+        Use `adata.raw` and its genes. CELLxGENE files keep the counts there.
     gene_symbols
         A column of `adata.var` with the names that tables and plots show. By default that of the markers.
     n_jobs
@@ -95,7 +97,8 @@ def differential_expression(
     check_count("min_counts", min_counts)
     n_jobs = count_threads(n_jobs)
     gene_symbols = gene_symbols or stored_params(adata, key, "markers").get("gene_symbols")
-    names = gene_names(adata, gene_symbols)
+    source = expression_source(adata, layer, use_raw)
+    names = gene_names(adata, gene_symbols, use_raw=use_raw)
     samples, codes = split_cells(adata, key)
     ocs, all_gcs = choose("oc", oc, present(samples["oc"])), present(samples["gc"])
     (reference,) = choose("reference", str(reference), ["rest", *all_gcs])
@@ -107,7 +110,7 @@ def differential_expression(
 
     usable = (samples["n_cells"] >= min_cells) & samples["oc"].isin(ocs) & samples["gc"].notna()
     usable &= traits.notna().all(axis=1)
-    counts, totals = sum_counts(adata, layer, renumber(codes, usable.to_numpy()), n_jobs=n_jobs)
+    counts, totals = sum_counts(source, layer, renumber(codes, usable.to_numpy()), n_jobs=n_jobs)
     samples, traits = samples[usable], traits[usable]
     model = partial(run_edger, legacy=method == "edger_legacy")
     if method == "pydeseq2":
@@ -133,7 +136,7 @@ def differential_expression(
     types = {"oc": pd.CategoricalDtype(ocs), "gc": pd.CategoricalDtype(gcs), **dict.fromkeys(_SIZES, int)}
     params: dict[str, object] = {"method": method, "reference": reference, "covariates": list(traits.columns)}
     params |= {"min_cells": min_cells, "min_donors": min_donors, "min_counts": min_counts}
-    params |= {"layer": layer, "gene_symbols": gene_symbols}
+    params |= {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
     tables = {
         "table": table[[*_CONTRAST, "gene", "var_name", *statistics, *_SIZES]].astype(types),
         "skipped": pd.DataFrame(skipped, columns=[*_CONTRAST, *_SIZES, "reason"]).astype(types),

@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from nam._utils.compiling import CACHE
+
 from ._expression_sums import DonorSums
 
 COLUMNS = {
@@ -80,7 +82,7 @@ class MarkerTest:
     def tables(self) -> dict[int, pd.DataFrame]:
         """The markers of each OC that can be tested, by the OC's position."""
         rows = np.flatnonzero(self.testable.any(axis=1) & self.expressed.any())
-        return {self.tested[row]: self._table(row) for row in rows}
+        return {self.tested[row]: self._table(row) for row in rows.tolist()}
 
     def _table(self, row: int) -> pd.DataFrame:
         """The genes that some cell expresses: best marker first, indexed by position."""
@@ -132,7 +134,7 @@ def _test(
     return score, np.where(shuffle < _BEYOND_DOUBT / shuffle.size, welch, np.maximum(welch, shuffle))
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@numba.njit(cache=CACHE, nogil=True, error_model="numpy")
 def _add_terms(n_own: float, own: np.ndarray, n_other: float, other: np.ndarray, terms: np.ndarray) -> None:
     """Add one donor's comparison of two groups of cells, given as genes x 3 sums, to `terms`."""
     n = n_own + n_other
@@ -156,7 +158,7 @@ def _add_terms(n_own: float, own: np.ndarray, n_other: float, other: np.ndarray,
         terms[4, gene] += weight * max(third, 0.0) / (n - 1)
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=CACHE, nogil=True)
 def _keep_best_apart(current: np.ndarray, best: np.ndarray, others: np.ndarray, is_first: bool) -> None:
     """Empty `current` into `others`, or for genes with a larger difference than `best`, into `best`."""
     for gene in range(current.shape[1]):

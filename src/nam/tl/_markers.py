@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._matrix import get_matrix, sum_moments
+from nam._matrix import expression_source, gene_names, sum_moments
 from nam._store import check_writable, donor_people, split_cells, write_record
 from nam._utils import check_choice, check_count, examples, logger, warn
-from nam._utils.gene_names import gene_names
 from nam._utils.progress import progress
 from nam._utils.selection import Labels, choose, present
 
@@ -33,6 +32,7 @@ def markers(
     versus: Literal["rest", "any", "all"] = "rest",
     min_cells: int = 3,
     layer: str | None = None,
+    use_raw: bool = False,
     gene_symbols: str | None = None,
     n_jobs: int | None = None,
     key: str = "nam",
@@ -59,6 +59,8 @@ def markers(
         A donor takes part in a comparison if it has this many cells on both sides.
     layer
         A layer to use in place of `adata.X`.
+    use_raw
+        Use `adata.raw` and its genes. CELLxGENE files keep the counts there.
     gene_symbols
         A column of `adata.var` with the names that tables and plots show.
     n_jobs
@@ -77,14 +79,14 @@ def markers(
     check_writable(adata, key, copy=copy)
     check_choice("versus", versus, ("rest", "any", "all"))
     check_count("min_cells", min_cells, 2)
-    get_matrix(adata, layer)
-    names = gene_names(adata, gene_symbols)
+    source = expression_source(adata, layer, use_raw)
+    names = gene_names(adata, gene_symbols, use_raw=use_raw)
     samples, codes = split_cells(adata, key)
     samples["person"] = donor_people(adata, key)[samples["donor"]].to_numpy()
     ocs = samples["oc"].cat.categories
     chosen = [] if donors is None else choose("donors", donors, present(samples["donor"]))
 
-    sum_cells = partial(sum_moments, adata, layer, n_jobs=n_jobs)
+    sum_cells = partial(sum_moments, source, layer, n_jobs=n_jobs)
     read_donors = partial(iter_donor_sums, sum_cells, samples, codes, len(names))
     cohort, by_donor = _run_tests(read_donors, samples, len(names), chosen, versus=versus, min_cells=min_cells)
     within = {donor: _tabulate(parts, ocs, names) for donor, parts in by_donor.items()}
@@ -110,7 +112,7 @@ def markers(
     logger.info("Markers: skipped %d of %d pairs of donor and OC.", len(tables["skipped"]), len(samples))
 
     params: dict[str, object] = {"donors": chosen, "versus": versus, "min_cells": min_cells}
-    params |= {"layer": layer, "gene_symbols": gene_symbols}
+    params |= {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
     return write_record(adata, key, "markers", params, copy=copy, **tables)
 
 

@@ -3,17 +3,27 @@
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from anndata.utils import make_index_unique
 
-from nam._matrix import sum_counts
-from nam._store import renumber, split_cells
+from nam._matrix import expression_source, sum_counts
+from nam._store import renumber, split_cells, stored_fit
 from nam._utils import check_count, in_memory
 from nam._utils.ids import obs_column
 
 
 def pseudobulk(
-    adata: AnnData, *, min_cells: int = 1, layer: str | None = None, n_jobs: int | None = None, key: str = "nam"
+    adata: AnnData,
+    *,
+    min_cells: int = 1,
+    layer: str | None = None,
+    use_raw: bool = False,
+    n_jobs: int | None = None,
+    key: str = "nam",
 ) -> AnnData:
     """Sum the counts of each donor in each OC.
+
+    Fractional counts, as SoupX and DecontX give, are summed and then rounded. Normalised, logged and scaled
+    values are refused.
 
     Parameters
     ----------
@@ -24,6 +34,8 @@ def pseudobulk(
         Leave out the sums of fewer cells than this.
     layer
         The layer with the counts, if they are not in `adata.X`.
+    use_raw
+        Use `adata.raw` and its genes. CELLxGENE files keep the counts there.
     n_jobs
         The number of threads. By default every core.
     key
@@ -34,23 +46,35 @@ def pseudobulk(
     anndata.AnnData
         One row for each donor and OC, with the sums in `X` as a dense integer array and a copy of `var`.
         `obs` has `donor`, `gc`, `oc`, `n_cells`, `total_counts`, and every other column of `adata.obs`
-        that has one value for each donor.
+        that has one value for each donor. If one of those has one of these five names, it comes along with
+        the suffix ``_original``: after a fit with ``donor_key="sample"``, `donor` holds the samples and
+        `donor_original` your own column.
     """
     check_count("min_cells", min_cells)
+    source = expression_source(adata, layer, use_raw)
     samples, codes = split_cells(adata, key)
     keep = samples["n_cells"].to_numpy() >= min_cells
     if not keep.any():
         most = samples["n_cells"].max()
         msg = f"No donor has {min_cells} cells in one OC; the most is {most}. Lower `min_cells`."
         raise ValueError(msg)
-    counts, totals = sum_counts(adata, layer, renumber(codes, keep), n_jobs=n_jobs)
+    counts, totals = sum_counts(source, layer, renumber(codes, keep), n_jobs=n_jobs)
 
-    obs = samples.assign(total_counts=0)
-    labels = [f"{key}_{level}" for level in ("gc", "oc", "atom")]
-    traits = donor_traits(adata, [name for name in adata.obs.columns if name not in {*obs, *labels}], samples, codes)
-    obs = pd.concat([obs, traits], axis=1)[keep].assign(total_counts=totals)
+    obs = samples[keep].assign(total_counts=totals)
+    repeated = {f"{key}_{level}" for level in ("gc", "oc", "atom")}
+    if stored_fit(adata, key)["params"]["donor_key"] == "donor":
+        repeated.add("donor")
+    traits = donor_traits(adata, [name for name in adata.obs.columns if name not in repeated], samples, codes)
+    for name in traits.columns.intersection(obs.columns):
+        free = f"{name}_original"
+        while free in traits.columns:
+            free += "_original"
+        traits = traits.rename(columns={name: free})
+    obs = pd.concat([obs, traits[keep]], axis=1)
     obs.index = pd.Index([f"{donor}_{oc}" for donor, oc in zip(obs["donor"], obs["oc"], strict=True)])
-    return AnnData(counts, obs=obs, var=in_memory(adata.var).copy())
+    # Donor "a_b" in OC "c" and donor "a" in OC "b_c" would share a name.
+    obs.index = make_index_unique(obs.index)
+    return AnnData(counts, obs=obs, var=in_memory(source.var).copy())
 
 
 def donor_traits(adata: AnnData, columns: list[str], samples: pd.DataFrame, codes: np.ndarray) -> pd.DataFrame:
