@@ -1,31 +1,55 @@
 """The stored layout of a fit: the only code that reads or writes it."""
 
-from ._model import atom_probabilities, atom_tree, donor_arrays, is_prediction, learnt, without_oc_results
-from ._pca_identity import PCA_KEYS, has_other_pca, pca_variance
-from ._read import FORMAT_VERSION, cell_labels, stored_fit, stored_params, stored_result
-from ._records import write_record
+from ._donors import FittedDonors, check_from_one_fit, donor_of_cells, fitted_donors, other_searches
+from ._fit_record import write_cut, write_fit, write_prediction
+from ._model import (
+    atom_probabilities,
+    atom_tree,
+    genotype_loadings,
+    is_prediction,
+    posterior,
+    search_tables,
+    standardization,
+)
+from ._names import present_names
+from ._pca_identity import PCA_KEYS, has_other_pca
+from ._read import cell_labels, donor_gcs, fit_params, stored_fit
+from ._results import has_result, stored_params, stored_result, write_record
 from ._samples import donor_people, renumber, split_cells
-from ._write import check_writable, write
+from ._schema import OBS_FIELDS, OBSM_FIELDS
+from ._write import check_writable
 
 __all__ = [
-    "FORMAT_VERSION",
+    "OBSM_FIELDS",
+    "OBS_FIELDS",
     "PCA_KEYS",
+    "FittedDonors",
     "atom_probabilities",
     "atom_tree",
     "cell_labels",
+    "check_from_one_fit",
     "check_writable",
-    "donor_arrays",
+    "donor_gcs",
+    "donor_of_cells",
     "donor_people",
+    "fit_params",
+    "fitted_donors",
+    "genotype_loadings",
     "has_other_pca",
+    "has_result",
     "is_prediction",
-    "learnt",
-    "pca_variance",
+    "other_searches",
+    "posterior",
+    "present_names",
     "renumber",
+    "search_tables",
     "split_cells",
+    "standardization",
     "stored_fit",
     "stored_params",
     "stored_result",
-    "without_oc_results",
-    "write",
+    "write_cut",
+    "write_fit",
+    "write_prediction",
     "write_record",
 ]

@@ -1,9 +1,9 @@
-"""The stored model as arrays, for the tools that continue from a fit."""
+"""Read the stored model, for the tools and plots that continue from a fit."""
 
-from copy import deepcopy
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
@@ -11,43 +11,55 @@ from nam._utils import in_memory
 
 from ._read import stored_fit
 
-_LEARNT = (
-    *("format_version", "version", "params", "elbo", "converged", "n_gc", "posterior", "standardization"),
-    *("genotype_names", "pca_variance", "tree", "oc_of_atoms", "trace", "searches", "annotation"),
-)
-_ABOUT_OCS = ("markers", "differential_expression", "enrichment", "annotation", "agreement")
 
+class AtomTree(NamedTuple):
+    """The tree that joins atoms into OCs, with its present cut."""
 
-def atom_tree(adata: AnnData, key: str) -> np.ndarray:
+    joins: np.ndarray
     """A row for each join: the two groups of atoms, and the highest resolution that joins them."""
-    return np.asarray(stored_fit(adata, key)["tree"])
+    oc_of_atoms: np.ndarray
+    atom_shares: np.ndarray
+
+
+def atom_tree(adata: AnnData, key: str) -> AtomTree:
+    """The tree of the fit."""
+    fit = stored_fit(adata, key)
+    return AtomTree(np.asarray(fit["tree"]), fit["oc_of_atoms"], fit["posterior"]["atom_weights"])
 
 
 def atom_probabilities(adata: AnnData, key: str) -> sparse.csr_array:
     """Cells x atoms."""
-    stored_fit(adata, key)
-    if f"{key}_atom_probs" not in adata.obsm:
-        msg = f"`adata.obsm` has lost {key + '_atom_probs'!r}. Restore it or run `nam.tl.fit` again."
+    n_atoms, name = len(stored_fit(adata, key)["oc_of_atoms"]), f"{key}_atom_probs"
+    if name not in adata.obsm:
+        msg = f"`adata.obsm` has lost {name!r}. Restore it or run `nam.tl.fit` again."
         raise KeyError(msg)
-    return sparse.csr_array(in_memory(adata.obsm[f"{key}_atom_probs"]))
+    if adata.obsm[name].shape[1] != n_atoms:
+        msg = f"`adata.obsm[{name!r}]` is not that of the stored fit, as after concatenating. Run `nam.tl.fit` again."
+        raise ValueError(msg)
+    return sparse.csr_array(in_memory(adata.obsm[name]))
 
 
-def without_oc_results(adata: AnnData, key: str) -> dict[str, Any]:
-    """The fit's record without the analyses that a new cut would outdate."""
-    return {name: value for name, value in stored_fit(adata, key).items() if name not in _ABOUT_OCS}
+def posterior(adata: AnnData, key: str) -> dict[str, Any]:
+    """The posterior, as the model's `Posterior.as_dict` gave it."""
+    return stored_fit(adata, key)["posterior"]
 
 
-def learnt(adata: AnnData, key: str) -> dict[str, Any]:
-    """A copy of the fit's record, less all that is about its own donors and cells."""
+def standardization(adata: AnnData, key: str, of: Literal["cells", "donors"]) -> dict[str, np.ndarray]:
+    """The `columns` that vary, with their `centre`, `scale` and `reach`. The posterior is in these units."""
+    return stored_fit(adata, key)["standardization"][of]
+
+
+def genotype_loadings(adata: AnnData, key: str) -> dict[str, Any] | None:
+    """What projects genotypes onto the fit's genotype PCs, if `nam.pp` computed those."""
+    return stored_fit(adata, key).get("genotype_loadings")
+
+
+def search_tables(adata: AnnData, key: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for the end of each search, and a row for each of their iterations."""
     fit = stored_fit(adata, key)
-    return deepcopy({name: fit[name] for name in _LEARNT if name in fit})
-
-
-def donor_arrays(adata: AnnData, key: str) -> dict[str, np.ndarray]:
-    """The arrays that have a row for each donor."""
-    return stored_fit(adata, key)["donors"]
+    return fit["searches"].reset_index(drop=True), fit["trace"]
 
 
 def is_prediction(adata: AnnData, key: str) -> bool:
     """Whether the labels come from `nam.tl.predict`."""
-    return key in adata.uns and "predicted" in stored_fit(adata, key)["params"]
+    return "predicted" in stored_fit(adata, key)["params"]

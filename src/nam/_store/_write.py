@@ -1,24 +1,37 @@
-"""Write results to an AnnData object: all of them or none."""
+"""Write results to an AnnData object: all of them or none, and never over the user's own fields."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from anndata import AnnData
 from scipy import sparse
 
-from nam._utils import in_memory
+from nam._utils import examples
+
+from ._read import is_record
+from ._schema import ANALYSES, OBS_FIELDS, OBSM_FIELDS
+from ._stale import holds_projection, stale_fields, stale_uns
+
+# Without its record, as after `anndata.concat`, a fit is recognised by having left this many of its fields.
+_TELLING_FIELDS = 3
 
 
-def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
-    """Raise now for what would stop the result from being written after a long computation."""
+def check_writable(adata: AnnData, key: str, *, copy: bool, fields: Iterable[str] = ()) -> None:
+    """Raise now for what would stop the result, with its `fields` in `obs` and `obsm`, from being written later."""
     if not isinstance(adata, AnnData):
         msg = f"`adata` must be an AnnData object, not {type(adata).__name__}. For arrays, use `nam.model.fit`."
         raise TypeError(msg)
     if not isinstance(key, str) or not key or "/" in key:
         msg = f"The key of a fit must be text without a slash, not {key!r}."
         raise ValueError(msg)
-    if key in adata.uns and not (hasattr(adata.uns[key], "keys") and "format_version" in adata.uns[key]):
+    if key in adata.uns and not (is_record(adata.uns[key]) or _is_remnant(adata, key)):
         msg = f"`adata.uns[{key!r}]` holds something other than a fit. Choose another `key_added`."
+        raise ValueError(msg)
+    if taken := [f"{key}_{name}" for name in fields if _exists(adata, key, name) and not _is_ours(adata, key, name)]:
+        msg = (
+            f"`adata` already has {examples(taken)}, which the fit {key!r} did not write, and the results would "
+            "overwrite it. Rename or delete it, or fit with another `key_added`."
+        )
         raise ValueError(msg)
     if adata.isbacked and adata.is_view and not copy:
         msg = "A view of backed data cannot be changed. Pass `copy=True` or the whole object, or use `to_memory()`."
@@ -33,23 +46,20 @@ def write(
     obs: Mapping[str, Any] | None = None,
     obsm: Mapping[str, Any] | None = None,
     uns: Mapping[str, Any] | None = None,
-    drop: Sequence[str] = (),
     copy: bool,
 ) -> AnnData | None:
-    """Set `uns[key]` and the fields `{key}_{name}`. Those in `drop` go, as does what was made of replaced columns."""
-    check_writable(adata, key, copy=copy)
+    """Set `uns[key]` and the fields `{key}_{name}`, and remove what that makes stale."""
+    check_writable(adata, key, copy=copy, fields=[*(obs or {}), *(obsm or {})])
     obs, obsm, uns = ({f"{key}_{name}": value for name, value in (own or {}).items()} for own in (obs, obsm, uns))
-    dropped = {f"{key}_{name}" for name in drop}
-    if "annotation" in adata.uns.get(key, {}) and "annotation" not in record:
-        dropped.add(f"{key}_name")
+    dropped = stale_fields(key, adata.uns.get(key, {}), record)
     if copy:
         adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     elif adata.is_view:
-        adata.obs = adata.obs.copy()  # makes the view an object of its own, and spares its parent
+        adata.obs = adata.obs.copy()  # This makes the view an object of its own, and spares its parent.
 
     before = adata.obs.copy(deep=False), dict(adata.obsm), dict(adata.uns)
     try:
-        for name in _made_of(adata, dropped | set(obs)):
+        for name in stale_uns(adata, dropped | set(obs)):
             del adata.uns[name]
         if dropped.intersection(adata.obs.columns):
             adata.obs = adata.obs[[column for column in adata.obs.columns if column not in dropped]].copy()
@@ -66,16 +76,29 @@ def write(
     return adata if copy else None
 
 
-def _made_of(adata: AnnData, columns: set[str]) -> list[str]:
-    """The keys of `uns` that describe these columns' present labels: colours, dendrograms and ranked genes."""
-    named = {name for column in columns for name in (f"{column}_colors", f"dendrogram_{column}")}
+def _exists(adata: AnnData, key: str, field: str) -> bool:
+    return f"{key}_{field}" in (adata.obsm if field in (*OBSM_FIELDS, "pca") else adata.obs.columns)
 
-    def is_grouped(value: Any) -> bool:
-        params = value.get("params") if isinstance(value, Mapping) else None
-        groupby = in_memory(params.get("groupby")) if isinstance(params, Mapping) else None
-        return isinstance(groupby, str) and groupby in columns
 
-    return [name for name, value in adata.uns.items() if name in named or is_grouped(value)]
+def _has_fit_fields(adata: AnnData, key: str) -> bool:
+    return sum(_exists(adata, key, field) for field in (*OBS_FIELDS, *OBSM_FIELDS)) >= _TELLING_FIELDS
+
+
+def _is_remnant(adata: AnnData, key: str) -> bool:
+    """Whether `uns[key]` is what `anndata.concat(uns_merge="only")` leaves of fits: entries that just one had."""
+    left = adata.uns[key]
+    return isinstance(left, Mapping) and _has_fit_fields(adata, key) and set(left) <= {*ANALYSES, "params", "donors"}
+
+
+def _is_ours(adata: AnnData, key: str, field: str) -> bool:
+    record: Any = adata.uns.get(key)
+    if not is_record(record):
+        return _has_fit_fields(adata, key)
+    if field == "pca":
+        return holds_projection(key, record)
+    return field in (*OBS_FIELDS, *OBSM_FIELDS) or any(
+        field in ANALYSES[name].obs_fields for name in ANALYSES if name in record
+    )
 
 
 def _storable_matrix(matrix: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Donor labels as text, so that 7, 7.0 and "7" are one donor."""
+"""Labels as text, so that 7, 7.0 and "7" are one donor or one cluster."""
 
 import re
 from collections.abc import Iterable
@@ -32,6 +32,21 @@ def obs_column(adata: AnnData, name: str) -> pd.Series:
         msg = f"`adata.obs` has no column {name!r}. {hint}"
         raise KeyError(msg)
     return adata.obs[name] if isinstance(adata.obs, pd.DataFrame) else adata.obs[[name]].to_memory()[name]
+
+
+def text_labels(column: pd.Series) -> pd.Categorical:
+    """A column as a categorical of text. Categories that read the same, such as 7 and "7", become one."""
+    given = pd.Categorical(column)
+    codes, names = pd.factorize(as_text(given.categories))
+    return pd.Categorical.from_codes(np.append(codes, -1).astype(np.int32)[given.codes], as_text(names))
+
+
+def drop_unused(labels: pd.Categorical) -> pd.Categorical:
+    """As `labels.remove_unused_categories()`, which sorts all cells and so takes several times as long."""
+    used = np.bincount(labels.codes.astype(np.intp) + 1, minlength=len(labels.categories) + 1)[1:] > 0
+    if used.all():
+        return labels
+    return pd.Categorical.from_codes(np.append(np.cumsum(used) - 1, -1)[labels.codes], labels.categories[used])
 
 
 def donor_labels(adata: AnnData, donor_key: str) -> pd.Categorical:

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from . import examples
+from .ids import as_text
 
 Labels: TypeAlias = str | int | Iterable[str | int]
 
@@ -16,7 +17,7 @@ def choose(name: str, wanted: Labels | None, available: Iterable[str]) -> list[s
     if wanted is None:
         return known
     many = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    chosen = list(dict.fromkeys(map(str, wanted))) if many else [str(wanted)]  # type: ignore[arg-type]
+    chosen = list(as_text(wanted if many else [wanted]).unique())  # type: ignore[arg-type]
     unknown = sorted(set(chosen).difference(known))
     if unknown or not chosen:
         msg = f"`{name}` must be among {examples(known, 20)}, not {examples(unknown)}."

@@ -7,6 +7,7 @@ from ._donors import donors as donors
 from ._donors import gc_probabilities as gc_probabilities
 from ._gc_composition import gc_composition as gc_composition
 from ._gcs import gcs as gcs
+from ._gcs import verdict as verdict
 from ._genes import annotation as annotation
 from ._genes import differential_expression as differential_expression
 from ._genes import enrichment as enrichment

@@ -4,25 +4,23 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._store import cell_labels, stored_fit
-from nam._utils.ids import as_text
+from nam._store import FittedDonors, fitted_donors, has_result, stored_result
+from nam._utils.docs import shared_docs
+from nam._utils.recurrence import donor_stability
 
-from ._jaccard import donor_stability
 
-
+@shared_docs
 def donors(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
-    """The donors with their GCs.
+    """The donors with their group clusters (GCs).
 
     Parameters
     ----------
-    adata
-        A fitted object.
-    key
-        The key of the fit.
+    {fitted}
+    {key}
 
     Returns
     -------
-    A table indexed by donor.
+    A table indexed by donor. For a subset of the cells, it still lists the whole fitted cohort.
 
     ``gc``, ``gc_prob``
         The likeliest GC and its probability.
@@ -38,63 +36,66 @@ def donors(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
         0 to 1 (the mean Jaccard index).
     ``PC1``, ...
         The genotype PCs that the fit used.
+
+    Examples
+    --------
+    {small_fit}
+    >>> nam.get.donors(adata)[["gc", "gc_prob", "PC1"]].shape
+    (20, 3)
     """
-    fit = stored_fit(adata, key)
-    stored = fit["donors"]
-    rows, best = np.arange(len(stored["ids"])), stored["gc_probabilities"].argmax(1)
-    scores = fit["posterior"]["log_pi"] + stored["genotype_scores"] + stored["cell_scores"]
-    labels = as_text(range(max(best.max() + 1, fit["n_gc"])))
-    scores = scores[:, : len(labels)]
-    scores[rows, best] = -np.inf
-    second = scores.argmax(1)
-    table = pd.DataFrame(
-        {
-            "gc": pd.Categorical.from_codes(best, labels),
-            "gc_prob": stored["gc_probabilities"][rows, best],
-            "n_cells": stored["n_cells"],
-            "runner_up": pd.Categorical.from_codes(np.where(second == best, -1, second), labels),
-        },
-        index=donor_index(adata, key),
-    )
-    for source in ("genotype", "cell"):
-        evidence = stored[f"{source}_scores"][rows, best] - stored[f"{source}_scores"][rows, second]
-        table[f"{source}_evidence"] = np.where(second == best, np.nan, evidence)
-    if "stability" in fit:
-        table["stability"] = donor_stability(fit["stability"]["labels"].to_numpy(), best)
-    return with_variables(table, genotype_pcs(adata, key))
+    cohort = fitted_donors(adata, key)
+    return with_variables(donor_results(adata, key, cohort), cohort.genotype_pcs)
 
 
+@shared_docs
 def gc_probabilities(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
     """Each donor's probability of each GC.
 
-    The probabilities are variational, and so tend to be too sure: see :func:`nam.tl.stability`.
+    Variational inference tends to make these probabilities too sure. :func:`nam.tl.stability` is a better guide.
 
     Parameters
     ----------
-    adata
-        A fitted object.
-    key
-        The key of the fit.
+    {fitted}
+    {key}
 
     Returns
     -------
-    Donors x GCs. A last column may belong to a component that is no donor's likeliest.
+    Donors x GCs. A last column may belong to a GC of the model that is no donor's likeliest.
+
+    Examples
+    --------
+    {small_fit}
+    >>> bool(np.allclose(nam.get.gc_probabilities(adata).sum(axis=1), 1))
+    True
     """
-    values = stored_fit(adata, key)["donors"]["gc_probabilities"]
-    return pd.DataFrame(values, donor_index(adata, key), as_text(range(values.shape[1])).rename("gc"), copy=True)
+    cohort = fitted_donors(adata, key)
+    return pd.DataFrame(_summed_by_name(cohort), cohort.names, cohort.gc_names.categories.rename("gc"))
 
 
-def genotype_pcs(adata: AnnData, key: str) -> pd.DataFrame:
-    """The donors' variables as the user gave them: no columns for CAM and fiSAN, NaN if predicted without."""
-    fit = stored_fit(adata, key)
-    return pd.DataFrame(
-        fit["donors"]["genotype_pcs"], donor_index(adata, key), as_text(fit["genotype_names"]), copy=True
+def donor_results(adata: AnnData, key: str, cohort: FittedDonors) -> pd.DataFrame:
+    """The table of `donors` without the genotype PCs."""
+    rows, best = np.arange(len(cohort.names)), cohort.gc_probabilities.argmax(1)
+    names = cohort.gc_names[: cohort.n_gc].remove_unused_categories()
+    scores = (cohort.gc_log_prior + cohort.genotype_scores + cohort.cell_scores)[:, : cohort.n_gc]
+    scores[names.codes[best][:, None] == names.codes] = -np.inf
+    second = scores.argmax(1)
+    has_second = names.codes[second] != names.codes[best]
+    table = pd.DataFrame(
+        {
+            "gc": names[best],
+            "gc_prob": _summed_by_name(cohort)[rows, cohort.gc.codes],
+            "n_cells": cohort.n_cells,
+            "runner_up": names.take(np.where(has_second, second, -1), allow_fill=True),
+        },
+        index=cohort.names,
     )
-
-
-def donor_index(adata: AnnData, key: str) -> pd.Index:
-    """The fit's donors, in the order of every stored array."""
-    return as_text(stored_fit(adata, key)["donors"]["ids"]).rename("donor")
+    for source, own in {"genotype": cohort.genotype_scores, "cell": cohort.cell_scores}.items():
+        table[f"{source}_evidence"] = np.where(has_second, own[rows, best] - own[rows, second], np.nan)
+    if has_result(adata, key, "stability"):
+        # This is computed from the present GCs, so it holds even if some were merged since.
+        runs = stored_result(adata, key, "stability", made_by="stability", quiet=True)["labels"]
+        table["stability"] = donor_stability(runs.to_numpy(), cohort.gc.codes)
+    return table
 
 
 def with_variables(table: pd.DataFrame, variables: pd.DataFrame) -> pd.DataFrame:
@@ -103,7 +104,8 @@ def with_variables(table: pd.DataFrame, variables: pd.DataFrame) -> pd.DataFrame
     return pd.concat([table, variables.rename(columns=clashes)], axis=1)
 
 
-def donor_gcs(adata: AnnData, key: str) -> pd.Series:
-    """The GC of each donor that has labelled cells in `adata`, as `obs` names them."""
-    first = cell_labels(adata, key).dropna().drop_duplicates("donor")
-    return first["gc"].cat.remove_unused_categories().set_axis(as_text(first["donor"]))
+def _summed_by_name(cohort: FittedDonors) -> np.ndarray:
+    """The GC probabilities, with those of merged GCs added up."""
+    summed = np.zeros((len(cohort.gc_names.categories), len(cohort.names)))
+    np.add.at(summed, cohort.gc_names.codes, cohort.gc_probabilities.T)
+    return summed.T

@@ -5,8 +5,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
+from nam._store import donor_gcs
+
 from ._composition import composition
-from ._donors import donor_gcs
 
 
 def gc_composition(adata: AnnData, *, coverage: float = 0.95, key: str = "nam") -> pd.DataFrame:

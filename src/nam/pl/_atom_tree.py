@@ -7,8 +7,8 @@ from matplotlib.collections import LineCollection
 
 from ._colors import category_colors
 from ._figure import Drawn, common_doc, finish, panels
-from ._text import color_legend, counted, label, legend_width, name_ticks, text_width
-from ._tree_data import CutTree, cut_tree
+from ._text import LINE, color_legend, counted, label, legend_width, name_ticks, text_width
+from ._tree_data import DrawnTree, tree_to_draw
 
 _ABOVE_CUT = "0.6"
 
@@ -27,28 +27,29 @@ def atom_tree(
     adata
         The annotated data matrix, after :func:`nam.tl.fit`.
     """
-    tree = cut_tree(adata, key)
-    colors = {oc: color for oc, color in category_colors(adata, f"{key}_oc").items() if oc in tree.ocs}
-    width = max(3.6, len(tree.ocs) * (text_width([len(tree.ocs)]) + 0.07))
+    tree = tree_to_draw(adata, key)
+    ocs = set() if tree.is_regrouped else set(tree.ocs)
+    colors = {oc: color for oc, color in category_colors(adata, f"{key}_oc").items() if oc in ocs}
+    width = max(3.6, len(tree.ocs) * (min(text_width(tree.atoms), LINE) + 0.07))
     (panel,) = axes = panels(ax, (width + 0.8 + legend_width(colors), 3.8))
-    name_ticks(panel, "x", draw_tree(panel, tree, colors))
+    name_ticks(panel, "x", [tree.atoms[atom] for atom in draw_tree(panel, tree, colors)], room=LINE + 0.07)
     if colors:
         color_legend(panel, colors, "OC")
     return finish(axes, ax=ax, show=show, return_fig=return_fig)
 
 
-def draw_tree(panel: Axes, tree: CutTree, colors: dict[str, str]) -> list[int]:
+def draw_tree(panel: Axes, tree: DrawnTree, colors: dict[str, str]) -> list[int]:
     """Draw the tree without the names of the atoms, and return them from left to right."""
-    n_atoms, n_ocs = len(tree.ocs), len(set(tree.ocs))
+    n_atoms, colors = len(tree.ocs), {} if tree.is_regrouped else colors
     members = [[atom] for atom in range(n_atoms)]
     for first, second in tree.pairs:
         members.append(members[first] + members[second])
     floor = 1.35 * max(tree.heights.max(), tree.resolution or 1)
     x, y = list(np.argsort(members[-1]).astype(float)), [floor] * n_atoms + list(tree.heights)
-    n_joined = n_atoms - n_ocs
+    n_joined = n_atoms - tree.n_branches
     # A branch has its OC's colour until it joins another OC.
     faces = [colors.get(tree.ocs[group[0]], _ABOVE_CUT) for group in members[: n_atoms + n_joined]]
-    faces += [_ABOVE_CUT] * (n_ocs - 1)
+    faces += [_ABOVE_CUT] * (tree.n_branches - 1)
     branches = []
     for pair, height in zip(tree.pairs, tree.heights, strict=True):
         x.append((x[pair[0]] + x[pair[1]]) / 2)
@@ -67,5 +68,8 @@ def draw_tree(panel: Axes, tree: CutTree, colors: dict[str, str]) -> list[int]:
     panel.set(xlim=(-0.8, n_atoms - 0.2), ylim=(1.1 * floor, -0.001 * floor), xticks=[])
     panel.spines[["top", "right", "bottom"]].set_visible(False)
     panel.tick_params(axis="x", length=0)
-    label(panel, title=f"{n_atoms} atoms in {counted(n_ocs, 'OC')}", x="Atoms", y="Resolution")
+    title = f"{n_atoms} atoms in {counted(len(set(tree.ocs)), 'OC')}"
+    label(
+        panel, title=f"{n_atoms} atoms, before relabelling" if tree.is_regrouped else title, x="Atoms", y="Resolution"
+    )
     return members[-1]

@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import is_color_like, to_hex
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
-from nam._utils.ids import obs_column
+from nam._utils.ids import as_text, obs_column
 
 from ._text import FONT_SIZE, literal
 
@@ -31,12 +31,12 @@ def category_colors(adata: AnnData, column: str) -> dict[str, str]:
         # Writing to a view would copy all its data.
         if not adata.is_view:
             adata.uns[f"{column}_colors"] = colors
-    return {str(category): to_hex(color) for category, color in zip(categories, colors, strict=True)}
+    return dict(zip(as_text(categories), map(to_hex, colors), strict=True))
 
 
 def present_colors(adata: AnnData, column: str, values: pd.Series) -> dict[str, str]:
     """The `category_colors` of the categories that occur among `values`."""
-    occurring = set(map(str, values.dropna().unique()))
+    occurring = set(as_text(values.dropna().unique()))
     return {name: color for name, color in category_colors(adata, column).items() if name in occurring}
 
 

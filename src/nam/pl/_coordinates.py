@@ -8,9 +8,8 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._matrix import get_matrix, iter_row_blocks
-from nam._store import stored_fit
+from nam._store import donor_gcs, fit_params, fitted_donors, standardization
 from nam._utils import in_memory, is_dask
-from nam.get._donors import donor_gcs, genotype_pcs
 
 from ._plot_data import NothingToDrawError
 
@@ -26,15 +25,15 @@ def stored_umap(adata: AnnData, rows: np.ndarray) -> np.ndarray | None:
 
 def cell_pcs(adata: AnnData, rows: np.ndarray, key: str, *, standardized: bool = False) -> pd.DataFrame:
     """These cells in the columns that the fit used, in the user's units or the model's."""
-    fit = stored_fit(adata, key)
-    name, scaling = fit["params"]["use_rep"], fit["standardization"]["cells"]
+    params, scaling = fit_params(adata, key), standardization(adata, key, "cells")
+    name = params["use_rep"]
     if name != "X" and name not in adata.obsm:
         msg = f"`adata.obsm` has lost {name!r}, which the fit used. Restore it or run `nam.tl.fit` again."
         raise NothingToDrawError(msg)
     if not len(columns := scaling["columns"]):
         msg = f"All cells of the fit are equal in {name!r}. Fit on another `use_rep`."
         raise NothingToDrawError(msg)
-    values = _leading_columns(adata, name, rows, int(fit["params"]["n_pcs"]))[:, columns]
+    values = _leading_columns(adata, name, rows, int(params["n_pcs"]))[:, columns]
     if standardized:
         values = (values - scaling["centre"]) / scaling["scale"]
     prefix = "PC" if "pca" in name.lower() else f"{name} "
@@ -43,15 +42,14 @@ def cell_pcs(adata: AnnData, rows: np.ndarray, key: str, *, standardized: bool =
 
 def donor_pcs(adata: AnnData, key: str) -> pd.DataFrame:
     """The genotype PCs of the donors that have cells in `adata`."""
-    table = genotype_pcs(adata, key)
+    table = fitted_donors(adata, key).genotype_pcs
     if table.columns.empty:
         msg = 'This fit has no genotypes. Run `nam.tl.fit` with `genotype_pcs` and `model="nam"`.'
         raise NothingToDrawError(msg)
     table = table[table.index.isin(donor_gcs(adata, key).index)].dropna()
     if table.empty:
         msg = (
-            "The fit holds genotypes for none of these donors. Pass `genotype_pcs` to `nam.tl.predict`, or "
-            "restore the donors' names if they have changed."
+            "The fit holds genotypes for none of these donors. Pass `genotype_pcs` to `nam.tl.predict` or `nam.tl.fit`."
         )
         raise NothingToDrawError(msg)
     return table

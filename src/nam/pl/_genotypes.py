@@ -8,8 +8,8 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from nam._store import donor_gcs
 from nam._utils.selection import choose
-from nam.get._donors import donor_gcs
 
 from ._colors import present_colors
 from ._coordinates import donor_pcs

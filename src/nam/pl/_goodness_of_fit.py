@@ -12,7 +12,7 @@ from nam._utils.selection import Labels, choose, present
 
 from ._figure import Drawn, common_doc, finish, open_frame, panels
 from ._marginals import Marginal, cell_marginals, donor_marginals
-from ._plot_data import donor_rows, drawn_labels
+from ._plot_data import cells_of_donors, drawn_labels
 from ._text import counted, label, text_width
 
 _DATA, _MODEL = "#7fa6c9", "#b2182b"
@@ -59,7 +59,7 @@ def goodness_of_fit(
         groups = {"": cell_marginals(adata, np.arange(adata.n_obs), key)}
     else:
         groups = {
-            f"Donor {donor}, ": cell_marginals(adata, donor_rows(labels, donor), key)
+            f"Donor {donor}, ": cell_marginals(adata, cells_of_donors(labels, donor), key)
             for donor in choose("donors", donors, present(labels["donor"]))
         }
     titles = {whose: whose + counted(len(own[0].values), level[:-1]) for whose, own in groups.items()}

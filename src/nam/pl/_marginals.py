@@ -7,8 +7,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import special, stats
 
-from nam._store import atom_probabilities, has_other_pca, stored_fit
-from nam.get._donors import gc_probabilities
+from nam._store import atom_probabilities, fitted_donors, has_other_pca, posterior, standardization
 
 from ._coordinates import cell_pcs, donor_pcs
 from ._plot_data import NothingToDrawError
@@ -39,23 +38,24 @@ class Marginal(NamedTuple):
 
 def cell_marginals(adata: AnnData, rows: np.ndarray, key: str) -> list[Marginal]:
     """The PCs of these cells, against the atoms in the proportions that they have among them."""
-    fit = stored_fit(adata, key)
     if has_other_pca(adata, adata, key):
         msg = "The PCA was computed again after the fit, whose atoms do not describe it. Run `nam.tl.fit` again."
         raise NothingToDrawError(msg)
     weights = atom_probabilities(adata, key)[rows].sum(0, dtype=np.float64)
-    return _marginals(cell_pcs(adata, rows, key), weights, fit["posterior"]["atoms"], fit["standardization"]["cells"])
+    return _marginals(
+        cell_pcs(adata, rows, key), weights, posterior(adata, key)["atoms"], standardization(adata, key, "cells")
+    )
 
 
 def donor_marginals(adata: AnnData, key: str) -> list[Marginal]:
     """The genotype PCs of the donors, against the GCs in the proportions that they have among them."""
-    fit, table = stored_fit(adata, key), donor_pcs(adata, key)
-    scaling = fit["standardization"]["donors"]
+    fitted, table = fitted_donors(adata, key), donor_pcs(adata, key)
+    scaling = standardization(adata, key, "donors")
     if not len(scaling["columns"]):
         msg = 'The genotypes do not vary among the fitted donors, so they have no mixture. Use `level="cells"`.'
         raise NothingToDrawError(msg)
-    weights = gc_probabilities(adata, key=key).loc[table.index].sum().to_numpy()
-    return _marginals(table.iloc[:, scaling["columns"]], weights, fit["posterior"]["genotypes"], scaling)
+    weights = fitted.gc_probabilities[fitted.names.isin(table.index)].sum(0)
+    return _marginals(table.iloc[:, scaling["columns"]], weights, posterior(adata, key)["genotypes"], scaling)
 
 
 def _marginals(

@@ -7,9 +7,8 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from nam._store import stored_params
-from nam.get._diagnostics import searches, stability
-from nam.get._donors import donor_gcs, donors
+from nam._store import donor_gcs, has_result
+from nam.get import searches
 
 from ._atom_tree import draw_tree
 from ._colors import category_colors, present_colors
@@ -23,7 +22,7 @@ from ._stability import draw_verdict
 from ._stacks import Stacks
 from ._text import FONT_SIZE, color_legend, counted
 from ._trace import draw_elbo
-from ._tree_data import cut_tree
+from ._tree_data import tree_to_draw
 from ._umap import draw_umap
 
 _MOST_NAMED_GCS = 15
@@ -106,17 +105,15 @@ def _parts(
 
         parts["genotypes"] = genotypes
     with suppress(NothingToDrawError):
-        tree = cut_tree(adata, key)
+        tree = tree_to_draw(adata, key)
         parts["tree"] = lambda panel: draw_tree(panel, tree, category_colors(adata, f"{key}_oc"))
     parts["elbo"] = lambda panel: draw_elbo(panel, searches(adata, trace=True, key=key))
 
     def verdict(panel: Axes) -> None:
-        draw_verdict(
-            panel, donors(adata, key=key), category_colors(adata, f"{key}_gc"), stability(adata, key=key)["ari"].mean()
-        )
+        draw_verdict(panel, adata, key)
         if len(panel.get_xticks()) > _MOST_NAMED_GCS:
             panel.set_xticks([])
 
-    if stored_params(adata, key, "stability"):
+    if has_result(adata, key, "stability"):
         parts["stability"] = verdict
     return parts

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 
-from nam._utils.ids import obs_column
+from nam._utils.ids import as_text, obs_column
 
 from ._colors import color_bar, present_colors
 from ._text import color_legend, legend_width
@@ -32,7 +32,7 @@ class Paint:
             self.colors[np.ma.getmaskarray(numbers)] = to_rgba_array(_MISSING)
         else:
             colors, labels = present_colors(adata, column, values), values.astype("category").cat
-            palette = [colors.get(str(name), _MISSING) for name in labels.categories]
+            palette = [colors.get(name, _MISSING) for name in as_text(labels.categories)]
             # A missing value has the code -1.
             self.colors = to_rgba_array([*palette, _MISSING])[labels.codes]
             self._legend = colors if len(colors) <= _MOST_IN_LEGEND else {}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._store import cell_labels, split_cells, stored_fit
+from nam._store import cell_labels, fit_params, split_cells
 from nam._utils.selection import Labels, choose, present
 
 
@@ -20,14 +20,14 @@ def drawn_labels(adata: AnnData, key: str) -> pd.DataFrame:
     return cell_labels(adata, key)
 
 
-def donor_rows(labels: pd.DataFrame, donors: Labels | None) -> np.ndarray:
+def cells_of_donors(labels: pd.DataFrame, donors: Labels | None) -> np.ndarray:
     """The positions of these donors' cells; None takes all."""
     return np.flatnonzero(labels["donor"].isin(choose("donors", donors, present(labels["donor"]))))
 
 
 def truncation(adata: AnnData, key: str) -> tuple[int, int]:
     """The most GCs and the most atoms that the fit could use."""
-    params = stored_fit(adata, key)["params"]
+    params = fit_params(adata, key)
     return int(params["max_gc"]), int(params["max_oc"])
 
 

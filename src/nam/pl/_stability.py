@@ -7,14 +7,16 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from nam.get._diagnostics import stability as get_stability
-from nam.get._donors import donors
+from nam import get
+from nam._store import stored_result
+from nam._utils.recurrence import LEAST_ARI, LEAST_STABILITY, pair_shares
 
 from ._colors import category_colors, color_bar
 from ._figure import Drawn, common_doc, finish, jitter, open_frame, panels
-from ._text import FONT_SIZE, counted, label, name_ticks, text_width
+from ._text import FONT_SIZE, LINE, counted, label, name_ticks, text_width
 
-_STABLE, _LEAST_ARI = 0.75, 0.5
+# The panel has fewer pixels than this, and all pairs of a large cohort would not fit in memory.
+_MOST_PAIRED_DONORS = 1000
 _WARNING = "#b2182b"
 
 
@@ -34,47 +36,49 @@ def stability(
     adata
         The annotated data matrix, after :func:`nam.tl.stability`.
     """
-    runs, pairs = get_stability(adata, key=key), get_stability(adata, "pair", key=key)
-    table = donors(adata, key=key).sort_values(["gc", "stability"], ascending=[True, False])
+    runs, table = get.stability(adata, key=key), get.donors(adata, key=key).reset_index(drop=True)
+    table = table.sort_values(["gc", "stability"], ascending=[True, False])
     colors, gcs = category_colors(adata, f"{key}_gc"), table["gc"].unique()
+    labels = stored_result(adata, key, "stability", made_by="stability", quiet=True)["labels"].to_numpy()
     widths = [max(3.2, len(gcs) * (text_width(gcs) + 0.08)), 3.2, 2.6]
     axes = panels(ax, (sum(widths) / 3 + 0.9, 3.8), 3, 3, widths=widths)
-    draw_verdict(axes[0], table, colors, runs["ari"].mean())
-    _draw_pairs(axes[1], pairs.loc[table.index, table.index], table["gc"], colors)
+    draw_verdict(axes[0], adata, key)
+    _draw_pairs(axes[1], labels[table.index], table["gc"], colors)
     _draw_runs(axes[2], runs, len(gcs))
     return finish(axes, ax=ax, show=show, return_fig=return_fig)
 
 
-def draw_verdict(panel: Axes, table: pd.DataFrame, colors: dict[str, str], mean_ari: float) -> None:
-    """Draw the stability of each GC and donor, and say in the title how many GCs fall short."""
-    by_gc = table.groupby("gc", observed=True)["stability"]
-    means = by_gc.mean()
-    # A GC of nearly all donors matches any clustering well, so the whole partition has to recur too.
-    recurs = mean_ari >= _LEAST_ARI
-    stable = (means >= _STABLE) & recurs
-    bars = panel.bar(range(len(means)), means.fillna(0), 0.75, color=[colors.get(gc, "0.6") for gc in means.index])
-    for bar, holds in zip(bars, stable, strict=True):
-        if not holds:
+def draw_verdict(panel: Axes, adata: AnnData, key: str) -> None:
+    """Draw the stability of each GC and donor, with `nam.get.verdict` as the title."""
+    donors, gcs, verdict = get.donors(adata, key=key), get.gcs(adata, key=key), get.verdict(adata, key=key)
+    colors = category_colors(adata, f"{key}_gc")
+    bars = panel.bar(
+        range(len(gcs)), gcs["stability"].fillna(0), 0.75, color=[colors.get(gc, "0.6") for gc in gcs.index]
+    )
+    for bar, is_stable in zip(bars, gcs["stable"], strict=True):
+        if not is_stable:
             bar.set(facecolor="white", edgecolor=bar.get_facecolor(), hatch="////", linewidth=1)
-    x, size = by_gc.ngroup() + jitter(len(table), 0.5), np.clip(600 / len(table), 1.5, 9)
-    panel.scatter(x, table["stability"], s=size, color="0.15", linewidths=0, zorder=3)
-    panel.axhline(_STABLE, color="0.2", linestyle="--", linewidth=0.9)
-    panel.set(xlim=(-0.7, len(means) - 0.3), ylim=(0, 1.04), yticks=np.linspace(0, 1, 5))
-    if not recurs:
-        title = f"The GCs may be noise: ARI {mean_ari:.2f}"
-    elif stable.all():
-        title = "Every GC recurs" if len(means) > 1 else "The donors stay in one GC"
-    else:
-        title = f"{(~stable).sum()} of {counted(len(means), 'GC')} may be noise"
-    label(panel, title=title, x="GC", y="Stability")
-    if not stable.all():
+    x = donors.groupby("gc", observed=True).ngroup() + jitter(len(donors), 0.5)
+    panel.scatter(x, donors["stability"], s=np.clip(600 / len(donors), 1.5, 9), color="0.15", linewidths=0, zorder=3)
+    panel.axhline(LEAST_STABILITY, color="0.2", linestyle="--", linewidth=0.9)
+    panel.set(xlim=(-0.7, len(gcs) - 0.3), ylim=(0, 1.04), yticks=np.linspace(0, 1, 5))
+    label(panel, title=_headline(verdict), x="GC", y="Stability")
+    if not gcs["stable"].all():
         panel.title.set(color=_WARNING, fontweight="bold")
-    name_ticks(panel, "x", means.index)
+    name_ticks(panel, "x", gcs.index, room=3.2 / len(gcs) if text_width(gcs.index) > LINE else np.inf)
     open_frame(panel)
 
 
-def _draw_pairs(panel: Axes, pairs: pd.DataFrame, gcs: pd.Series, colors: dict[str, str]) -> None:
+def _headline(verdict: pd.Series) -> str:
+    if verdict["mean_ari"] < LEAST_ARI:
+        return f"The GCs may be noise: ARI {verdict['mean_ari']:.2f}"
+    doubt = f"{verdict['n_gc'] - verdict['n_stable']} of {counted(verdict['n_gc'], 'GC')} may be noise"
+    return {"stable": "Every GC recurs", "one group": "The donors stay in one GC"}.get(verdict["verdict"], doubt)
+
+
+def _draw_pairs(panel: Axes, runs: np.ndarray, gcs: pd.Series, colors: dict[str, str]) -> None:
     n_donors, sizes = len(gcs), gcs.groupby(gcs, observed=True).size()
+    pairs = pair_shares(runs[np.linspace(0, n_donors - 1, min(n_donors, _MOST_PAIRED_DONORS)).round().astype(int)])
     shades = mpl.colormaps["Blues"].with_extremes(bad="0.75")
     image = panel.imshow(pairs, shades, vmin=0, vmax=1, aspect="auto", extent=(0, n_donors, n_donors, 0))
     starts, faces = sizes.cumsum() - sizes, [colors.get(gc, "0.6") for gc in sizes.index]

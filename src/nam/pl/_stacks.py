@@ -5,8 +5,8 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from nam.get._composition import composition
-from nam.get._donors import donor_gcs
+from nam._store import donor_gcs
+from nam.get import composition
 
 from ._colors import category_colors
 from ._text import FONT_SIZE, counted, label, literal, text_width

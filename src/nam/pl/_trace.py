@@ -5,7 +5,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from nam.get._diagnostics import searches
+from nam.get import searches
 
 from ._figure import Drawn, common_doc, finish, open_frame, panels
 from ._plot_data import truncation

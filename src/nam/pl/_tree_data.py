@@ -1,35 +1,45 @@
-"""The atom tree with its present cut."""
+"""The atom tree with its present cut, under the names that `obs` has now."""
 
 from typing import NamedTuple
 
 import numpy as np
 from anndata import AnnData
 
-from nam._store import atom_tree, stored_fit
+from nam._store import atom_tree, fit_params, present_names
 
 from ._plot_data import NothingToDrawError
 
 
-class CutTree(NamedTuple):
-    """The groups and resolution of each join, each atom's OC and share of the cells, and the cut."""
+class DrawnTree(NamedTuple):
+    """The groups and resolution of each join; each atom's name, OC and share of the cells; and the cut."""
 
     pairs: np.ndarray
     heights: np.ndarray
+    atoms: list[str]
     ocs: list[str]
     shares: np.ndarray
+    n_branches: int
+    """The groups that the cut leaves. There are fewer OCs if the user has merged some."""
     resolution: float | None
+    """None if a number of OCs was asked for, or nothing was joined."""
+    is_regrouped: bool
+    """Whether cells were relabelled across the fit's OCs, so that the tree does not describe the present ones."""
 
 
-def cut_tree(adata: AnnData, key: str) -> CutTree:
-    """The tree. Its `resolution` is None if a number of OCs was asked for, or nothing was joined."""
-    fit, tree = stored_fit(adata, key), atom_tree(adata, key)
-    if not len(tree):
+def tree_to_draw(adata: AnnData, key: str) -> DrawnTree:
+    """The tree of the fit."""
+    joins, oc_of_atoms, shares = atom_tree(adata, key)
+    if not len(joins):
         msg = "This fit has a single atom, and so no tree. A fit with more PCs may find more."
         raise NothingToDrawError(msg)
-    return CutTree(
-        tree[:, :2].astype(int),
-        tree[:, 2],
-        [str(oc) for oc in fit["oc_of_atoms"]],
-        fit["posterior"]["atom_weights"],
-        fit["params"].get("resolution"),
+    ocs, is_regrouped = present_names(adata, key, "oc")
+    return DrawnTree(
+        pairs=joins[:, :2].astype(int),
+        heights=joins[:, 2],
+        atoms=list(present_names(adata, key, "atom").names),
+        ocs=list(ocs[oc_of_atoms]),
+        shares=shares,
+        n_branches=len(set(oc_of_atoms)),
+        resolution=fit_params(adata, key).get("resolution"),
+        is_regrouped=is_regrouped,
     )

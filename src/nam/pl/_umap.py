@@ -13,7 +13,7 @@ from nam._utils.selection import Labels
 from ._embedding import MAX_CELLS, embed
 from ._figure import Drawn, common_doc, finish, panels
 from ._paint import Paint, scatter_cells
-from ._plot_data import donor_rows, drawn_labels
+from ._plot_data import cells_of_donors, drawn_labels
 from ._text import counted, label
 
 LEGEND_ROWS = 15
@@ -54,7 +54,7 @@ def umap(
     rng
         Seed or generator, for the sample and the UMAP.
     """
-    wanted = donor_rows(drawn_labels(adata, key), donors)
+    wanted = cells_of_donors(drawn_labels(adata, key), donors)
     columns = list(color) if isinstance(color, Iterable) and not isinstance(color, str) else [color]
     columns = [f"{key}_oc" if column is None else column for column in columns or [None]]
     # A typing error should not wait for the UMAP.

@@ -6,15 +6,15 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from nam._store import donor_gcs
 from nam._utils import check_count
 from nam._utils.ids import obs_column
 from nam._utils.selection import Labels, choose
-from nam.get._donors import donor_gcs
 
 from ._embedding import MAX_CELLS, embed
 from ._figure import Drawn, common_doc, even_columns, finish, panels
 from ._paint import Paint, scatter_cells
-from ._plot_data import donor_rows, drawn_labels, example_donors
+from ._plot_data import cells_of_donors, drawn_labels, example_donors
 from ._text import label, text_width
 
 _LEGEND_ROWS = 8
@@ -63,7 +63,7 @@ def umap_grid(
     obs_column(adata, f"{key}_oc" if color is None else color)
     donors = example_donors(adata, key, n_donors, len(gcs)) if donors is None else donors
     gcs = gcs[choose("donors", donors, gcs.index)].cat.remove_unused_categories().sort_values(kind="stable")
-    rows, places = embed(adata, donor_rows(labels, gcs.index), max_cells, rng, key)
+    rows, places = embed(adata, cells_of_donors(labels, gcs.index), max_cells, rng, key)
     paint, owners = Paint(adata, color, rows, key), labels["donor"].iloc[rows]
 
     n_gc, ranks = gcs.nunique(), gcs.groupby(gcs, observed=True).cumcount().to_numpy()

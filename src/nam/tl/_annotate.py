@@ -3,7 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from nam._store import cell_labels, stored_fit, stored_params, write_record
+from nam._store import cell_labels, stored_fit, stored_params, stored_result, write_record
 from nam._utils import in_memory
 from nam.get import enrichment
 from nam.io._gene_sets import GeneSets
@@ -54,7 +54,8 @@ def annotate(
     source = adata
     if gene_sets is not None:
         # A stand-in without cells, so that the stored enrichment is not replaced.
-        source = AnnData(var=in_memory(adata.var), uns={key: stored_fit(adata, key)})
+        markers = stored_result(adata, key, "markers", made_by="markers")
+        source = AnnData(var=in_memory(adata.var), uns={key: stored_fit(adata, key) | {"markers": markers}})
         gene_symbols = gene_symbols or stored_params(adata, key, "enrichment").get("gene_symbols")
         enrich(source, gene_sets, gene_symbols, max_size=None, key=key)
 

@@ -9,10 +9,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
-from nam._store import cell_labels, check_writable, stored_fit, write_record
+from nam._store import cell_labels, check_writable, donor_gcs, stored_fit, write_record
 from nam._utils import check_count, make_rng
 from nam._utils.ids import obs_column
-from nam.get._donors import donor_gcs
 
 from ._join_donors import indexed_by_donor, one_row_per_donor, rows_for
 

@@ -9,14 +9,13 @@ import pandas as pd
 from anndata import AnnData
 
 import nam
-from nam._store import FORMAT_VERSION, check_writable, is_prediction, pca_variance, write
+from nam._store import OBS_FIELDS, OBSM_FIELDS, check_writable, write_fit
 from nam._utils import check_choice, check_count, examples, logger, warn
 from nam._utils.ids import donor_labels
 from nam._utils.pc_names import pc_columns
-from nam.model import Fit, Prior
+from nam.model import Prior
 from nam.model.registry import MODELS
 
-from ._fields import donor_record, numbered, oc_fields
 from ._genotype_table import GenotypePCs, genotype_table
 from ._join_donors import genotypes_for
 from ._representation import representation, representation_key
@@ -112,7 +111,7 @@ def fit(
     >>> nam.tl.fit(adata, "donor", genotype_pcs)
     >>> nam.get.donors(adata)
     """
-    check_writable(adata, key_added, copy=copy)
+    check_writable(adata, key_added, copy=copy, fields=[*OBS_FIELDS, *OBSM_FIELDS])
     _check_options(model, genotype_pcs, n_pcs=n_pcs, n_genotype_pcs=n_genotype_pcs)
     if donor_key in [f"{key_added}_{name}" for name in ("gc", "oc", "oc_prob", "atom", "name")]:
         msg = f"The results would overwrite `obs[{donor_key!r}]`. Choose another `key_added`."
@@ -157,13 +156,19 @@ def fit(
         "prior": asdict(prior or Prior()),
         "rng": int(rng) if isinstance(rng, Integral) else None,
     }
-    record = _record(result, ranks, genotypes) | {"params": params, "n_ignored_donors": n_ignored}
-    record["pca_variance"] = pca_variance(adata, use_rep, cells.shape[1])
-    obs, obsm = oc_fields(result._details.ocs, result.atom_probabilities)
-    obs = {"gc": numbered(result.gc[ranks][donors.codes]), **obs, "atom": numbered(result.atom)}
-    obsm["atom_probs"] = result.atom_probabilities
-    projected = is_prediction(adata, key_added) and use_rep != f"{key_added}_pca"
-    return write(adata, key_added, record, obs=obs, obsm=obsm, drop=["pca"] if projected else [], copy=copy)
+    return write_fit(
+        adata,
+        key_added,
+        result,
+        params=params,
+        donors=donors,
+        rows=ranks,
+        genotypes=genotypes,
+        n_ignored_donors=n_ignored,
+        genotype_loadings=None,
+        warnings=[],
+        copy=copy,
+    )
 
 
 def _check_options(model: str, genotype_pcs: object, **counts: int | None) -> None:
@@ -188,26 +193,3 @@ def _warn_of_odd_input(adata: AnnData, use_rep: str, n_pcs: int, genotypes: pd.D
             f"The donor variables {examples(discrete)} take only a few values, which a Gaussian fits so well that "
             "they will decide the GCs alone. Leave them out, and test them with `nam.tl.association`."
         )
-
-
-def _record(result: Fit, ranks: np.ndarray, genotypes: pd.DataFrame) -> dict[str, Any]:
-    details = result._details
-    trace = pd.DataFrame(details.trace)
-    searches = trace.drop_duplicates("search", keep="last").drop(columns="iteration").reset_index(drop=True)
-    searches["best"] = searches["search"] == details.best_search
-    return {
-        "format_version": FORMAT_VERSION,
-        "version": nam.__version__,
-        "elbo": result.elbo,
-        "converged": result.converged,
-        "n_gc": int(result.gc.max()) + 1,
-        "posterior": details.posterior.as_dict(),
-        "standardization": {"cells": details.cell_scaling._asdict(), "donors": details.donor_scaling._asdict()},
-        "genotype_names": genotypes.columns.to_numpy(object),
-        "donors": donor_record(genotypes.index, ranks, details.assignment, genotypes)
-        | {"gc_by_search": details.gc_by_search[ranks]},
-        "tree": details.tree,
-        "oc_of_atoms": details.ocs.of_atoms,
-        "trace": trace,
-        "searches": searches,
-    }

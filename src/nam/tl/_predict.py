@@ -7,17 +7,27 @@ import pandas as pd
 from anndata import AnnData
 
 from nam._matrix import has_projection, project
-from nam._store import PCA_KEYS, check_writable, has_other_pca, learnt, write
-from nam._utils import examples, in_memory
+from nam._store import (
+    OBS_FIELDS,
+    OBSM_FIELDS,
+    PCA_KEYS,
+    atom_tree,
+    check_writable,
+    fit_params,
+    fitted_donors,
+    has_other_pca,
+    posterior,
+    standardization,
+    write_prediction,
+)
+from nam._utils import examples
 from nam._utils.ids import as_text, donor_labels
 from nam._utils.pc_names import pc_number
-from nam.get import annotation
 from nam.model.cells.opening import open_cells
 from nam.model.cells.scaling import Scaling
 from nam.model.clusters.labels import likeliest
 from nam.model.inference.posterior import Posterior
 
-from ._fields import donor_record, numbered, oc_fields
 from ._genotype_table import GenotypePCs, genotype_table
 from ._join_donors import genotypes_for
 from ._representation import representation, representation_key
@@ -71,33 +81,34 @@ def predict(
     and colours, and ``obsm["nam_pca"]`` if counts were projected. The bound and trace stay the reference's.
     """
     key_added = key if key_added is None else key_added
-    check_writable(adata, key_added, copy=copy)
-    record = learnt(reference, key)
-    params = record["params"]
+    check_writable(adata, key_added, copy=copy, fields=[*OBS_FIELDS, *OBSM_FIELDS])
+    params = fit_params(reference, key)
     donor_key = params["donor_key"] if donor_key is None else donor_key
     donors = donor_labels(adata, donor_key)
-    genotypes = _genotypes(adata, donor_key, donors, genotype_pcs, as_text(record["genotype_names"]))
+    genotypes = _genotypes(adata, donor_key, donors, genotype_pcs, fitted_donors(reference, key).genotype_pcs.columns)
     rows, use_rep = _cells(adata, reference, key, params, use_rep, layer)
 
     with open_cells(rows, donors.codes.astype(np.intp), n_jobs) as (cells, _):
-        cells.scaling = Scaling(**record["standardization"]["cells"])
-        scaled = Scaling(**record["standardization"]["donors"]).apply(genotypes.to_numpy())
-        assignment = Posterior.from_dict(record["posterior"]).assign(cells, scaled)
+        cells.scaling = Scaling(**standardization(reference, key, "cells"))
+        scaled = Scaling(**standardization(reference, key, "donors")).apply(genotypes.to_numpy())
+        assignment = Posterior.from_dict(posterior(reference, key)).assign(cells, scaled)
 
-    probabilities, gcs = assignment.atom_probabilities, assignment.gc_probabilities.argmax(1)
-    ocs = likeliest(probabilities, record["oc_of_atoms"])
-    atoms = likeliest(probabilities, np.arange(probabilities.shape[1])).labels
-    obs, obsm = oc_fields(ocs, probabilities, ocs.of_atoms.max() + 1)
-    obs = {"gc": numbered(gcs[donors.codes], record["n_gc"]), **obs, "atom": numbered(atoms, probabilities.shape[1])}
-    obsm |= {"atom_probs": probabilities} | ({"pca": rows} if use_rep is None else {})
-    record["params"] |= {"donor_key": donor_key, "use_rep": use_rep or f"{key_added}_pca", "predicted": True}
-    record["donors"] = donor_record(donors.categories, np.arange(len(gcs)), assignment, genotypes)
-    if "annotation" in record:
-        names = annotation(reference, key=key)["name"].astype(object).reindex(obs["oc"].categories)
-        obs["name"] = pd.Categorical(names, pd.Index(names.dropna().unique(), dtype=object))[ocs.labels]
-    colours = {f"{name}_colors": reference.uns.get(f"{key}_{name}_colors") for name in obs}
-    uns = {name: list(in_memory(own)) for name, own in colours.items() if own is not None}
-    return write(adata, key_added, record, obs=obs, obsm=obsm, uns=uns, copy=copy)
+    probabilities = assignment.atom_probabilities
+    return write_prediction(
+        adata,
+        key_added,
+        reference,
+        key,
+        params={"donor_key": donor_key, "use_rep": use_rep},
+        donors=donors,
+        genotypes=genotypes,
+        assignment=assignment,
+        ocs=likeliest(probabilities, atom_tree(reference, key).oc_of_atoms),
+        atoms=likeliest(probabilities, np.arange(probabilities.shape[1])).labels,
+        projected=rows if use_rep is None else None,
+        warnings=[],
+        copy=copy,
+    )
 
 
 def _genotypes(adata: AnnData, donor_key: str, donors: pd.Categorical, given: Any, names: pd.Index) -> pd.DataFrame:

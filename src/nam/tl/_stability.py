@@ -1,7 +1,6 @@
 """How far the GCs can be trusted."""
 
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +9,21 @@ from sklearn.metrics import adjusted_rand_score
 
 from nam._store import (
     atom_probabilities,
-    cell_labels,
+    check_from_one_fit,
     check_writable,
-    donor_arrays,
+    donor_of_cells,
+    fit_params,
+    fitted_donors,
     is_prediction,
-    learnt,
+    other_searches,
+    posterior,
+    standardization,
     write_record,
 )
 from nam._utils import check_count, logger, make_rng
+from nam._utils.docs import shared_docs
+from nam._utils.progress import progress
 from nam._utils.threads import single_threaded_blas
-from nam.get._donors import donor_index, genotype_pcs
 from nam.model import Prior
 from nam.model.cells.scaling import Scaling
 from nam.model.inference.donor_level import DonorLevel
@@ -27,6 +31,7 @@ from nam.model.registry import Specification
 from nam.model.search.resample import resampled_gcs
 
 
+@shared_docs
 def stability(
     adata: AnnData,
     *,
@@ -38,10 +43,10 @@ def stability(
 ) -> AnnData | None:
     """Measure how often donors cluster together in other searches and in resampled cohorts.
 
-    A donor's probability of its GC is near 1 even where the GCs are noise, as they can be with a few dozen
-    donors. This shows it. The runs are the fit's other searches, and fresh searches for GCs on a random part
-    of the donors, each with a bootstrap sample of its cells. The atoms stay as fitted. As a rule of thumb, a
-    GC with a ``stability`` below 0.75 in :func:`nam.get.gcs` should not be interpreted.
+    With a few dozen donors the GCs can be noise, even though each donor's probability of its GC is near 1.
+    Real GCs come back when the analysis is repeated, so this compares them with other runs: the fit's other
+    searches, and new searches on a random part of the donors, each with a bootstrap sample of its cells. The
+    atoms stay as fitted. :func:`nam.get.verdict` states the outcome.
 
     Parameters
     ----------
@@ -53,40 +58,42 @@ def stability(
         The part of the donors in each. With 1, only the cells are resampled.
     rng
         Seed or generator.
-    key
-        The key of the fit.
-    copy
-        Return a copy instead of changing `adata`.
+    {key}
+    {copy}
 
     Returns
     -------
     A copy if `copy`, otherwise None. Sets ``uns[key]["stability"]``, which :func:`nam.get.stability` reads, and
     so adds the column ``stability`` to :func:`nam.get.donors` and :func:`nam.get.gcs`.
+
+    Examples
+    --------
+    {small_fit}
+    >>> nam.tl.stability(adata, n_resamples=2)
+    >>> table = nam.get.gcs(adata)[["n_donors", "stability", "stable"]]
     """
     check_writable(adata, key, copy=copy)
     check_count("n_resamples", n_resamples)
     if not 0 < donor_fraction <= 1:
         msg = f"`donor_fraction` must be above 0 and at most 1, not {donor_fraction!r}."
         raise ValueError(msg)
-    stored, names = donor_arrays(adata, key), donor_index(adata, key)
-    cells = cell_labels(adata, key)["donor"].cat
-    sizes = dict(zip(cells.categories, np.bincount(cells.codes), strict=True))
-    if is_prediction(adata, key) or sizes != dict(zip(names, stored["n_cells"], strict=True)):
+    check_from_one_fit(adata, key)
+    fitted, donors = fitted_donors(adata, key), donor_of_cells(adata, key)
+    sizes = np.bincount(donors[donors >= 0], minlength=len(fitted.names))
+    if is_prediction(adata, key) or sizes.sum() != adata.n_obs or (sizes != fitted.n_cells).any():
         msg = (
             "Stability needs the cohort that was fitted, not a subset or a prediction. Run `nam.tl.fit` on this object."
         )
         raise ValueError(msg)
-    donors = names.get_indexer(cells.categories)[cells.codes]
     order = np.argsort(donors, kind="stable")
-    model = learnt(adata, key)
-    level = _donor_level(model, genotype_pcs(adata, key).to_numpy())
+    level = _donor_level(adata, key, fitted.genotype_pcs.to_numpy())
     cohort = level, atom_probabilities(adata, key)[order], donors[order]
     with single_threaded_blas():
-        resamples = [resampled_gcs(*cohort, donor_fraction, own) for own in make_rng(rng).spawn(n_resamples)]
+        generators = progress(make_rng(rng).spawn(n_resamples), "Resampling")
+        resamples = [resampled_gcs(*cohort, donor_fraction, own) for own in generators]
 
-    others = stored["gc_by_search"][:, ~model["searches"]["best"].to_numpy()]
+    others, gcs = other_searches(adata, key), fitted.gc.codes
     runs = np.column_stack([others, *(labels for labels, _ in resamples)]).astype(np.int32)
-    gcs = stored["gc_probabilities"].argmax(1)
     table = pd.DataFrame(
         {
             "kind": ["search"] * others.shape[1] + ["resample"] * n_resamples,
@@ -102,11 +109,11 @@ def stability(
     )
 
 
-def _donor_level(model: dict[str, Any], genotypes: np.ndarray) -> DonorLevel:
-    options = {field.name: model["params"][field.name] for field in fields(Specification)}
-    # A fit that does not record the choice had a fixed prior.
-    options["prior"] = Prior(**{"learn_donor_prior": False} | options["prior"])
+def _donor_level(adata: AnnData, key: str, genotypes: np.ndarray) -> DonorLevel:
+    params = fit_params(adata, key)
+    options = {field.name: params[field.name] for field in fields(Specification)}
+    options["prior"] = Prior(**params["prior"])
     specification = Specification(**options)
-    scaling = Scaling(**model["standardization"]["donors"])
+    scaling = Scaling(**standardization(adata, key, "donors"))
     level = specification.donor_level(scaling.apply(genotypes), scaling)
-    return replace(level, max_kappa=model["posterior"]["max_kappa"])
+    return replace(level, max_kappa=posterior(adata, key)["max_kappa"])

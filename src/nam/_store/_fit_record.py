@@ -1,0 +1,183 @@
+"""Lay out the result of a fit, a new cut or a prediction, and write it."""
+
+from copy import deepcopy
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+import nam
+from nam._utils import in_memory, warn
+from nam._utils.ids import as_text, obs_column, text_labels
+
+from ._checksums import checksums
+from ._migrate import format_version
+from ._names import present_names, summed_by_oc
+from ._pca_identity import pca_variance
+from ._read import stored_fit
+from ._results import has_result, stored_result
+from ._schema import ABOUT_THE_COHORT, ANALYSES
+from ._stale import without_stale
+from ._write import write
+
+_COLOR_OF_EXTRA_LABELS = "#999999"
+
+
+class CellLabels(Protocol):
+    """Each cell's OC and its probability, and each atom's OC."""
+
+    @property
+    def labels(self) -> np.ndarray: ...
+    @property
+    def probabilities(self) -> np.ndarray: ...
+    @property
+    def of_atoms(self) -> np.ndarray: ...
+
+
+def write_fit(
+    adata: AnnData,
+    key: str,
+    result: Any,
+    *,
+    params: dict[str, Any],
+    donors: pd.Categorical,
+    rows: np.ndarray,
+    genotypes: pd.DataFrame,
+    n_ignored_donors: int,
+    genotype_loadings: dict[str, Any] | None,
+    warnings: list[str],
+    copy: bool,
+) -> AnnData | None:
+    """Store `result`, a `nam.model.Fit`. Its `rows` belong to the categories of `donors`."""
+    details = result._details
+    trace = pd.DataFrame(details.trace)
+    searches = trace.drop_duplicates("search", keep="last").drop(columns="iteration").reset_index(drop=True)
+    searches["best"] = searches["search"] == details.best_search
+    record = {
+        "format_version": format_version(),
+        "version": nam.__version__,
+        "params": params,
+        "warnings": np.array(warnings, object),
+        "elbo": result.elbo,
+        "converged": result.converged,
+        "n_gc": int(result.gc.max()) + 1,
+        "n_ignored_donors": n_ignored_donors,
+        "posterior": details.posterior.as_dict(),
+        "standardization": {"cells": details.cell_scaling._asdict(), "donors": details.donor_scaling._asdict()},
+        "pca_variance": pca_variance(adata, params["use_rep"], params["n_pcs"]),
+        "genotype_names": genotypes.columns.to_numpy(object),
+        "donors": _donor_record(adata, donors, rows, details.assignment, genotypes)
+        | {"gc_by_search": details.gc_by_search[rows]},
+        "tree": details.tree,
+        "oc_of_atoms": details.ocs.of_atoms,
+        "trace": trace,
+        "searches": searches,
+    }
+    if genotype_loadings is not None:
+        record["genotype_loadings"] = genotype_loadings
+    obs = {
+        "gc": _numbered(result.gc[rows][donors.codes]),
+        "oc": _numbered(details.ocs.labels),
+        "oc_prob": details.ocs.probabilities,
+        "atom": _numbered(result.atom),
+    }
+    obsm = _probabilities(result.atom_probabilities, details.ocs)
+    return write(adata, key, record, obs=obs, obsm=obsm, copy=copy)
+
+
+def write_cut(
+    adata: AnnData, key: str, ocs: CellLabels, atom_probabilities: Any, params: dict[str, Any], *, copy: bool
+) -> AnnData | None:
+    """Replace the OCs by another cut of the atom tree, made with the options `params`."""
+    record = without_stale(stored_fit(adata, key), "oc")
+    record.pop("oc_names", None)
+    record |= {"params": record["params"] | params, "oc_of_atoms": ocs.of_atoms}
+    obs = {"oc": _numbered(ocs.labels), "oc_prob": ocs.probabilities}
+    obsm = {"oc_probs": summed_by_oc(atom_probabilities, ocs.of_atoms)}
+    return write(adata, key, record, obs=obs, obsm=obsm, copy=copy)
+
+
+def write_prediction(
+    adata: AnnData,
+    key: str,
+    reference: AnnData,
+    reference_key: str,
+    *,
+    params: dict[str, Any],
+    donors: pd.Categorical,
+    genotypes: pd.DataFrame,
+    assignment: Any,
+    ocs: CellLabels,
+    atoms: np.ndarray,
+    projected: np.ndarray | None,
+    warnings: list[str],
+    copy: bool,
+) -> AnnData | None:
+    """Store the model's `assignment` of new donors and cells, with the reference's model, names and colours."""
+    fit = stored_fit(reference, reference_key)
+    record = deepcopy({name: value for name, value in fit.items() if name not in (*ABOUT_THE_COHORT, *ANALYSES)})
+    record["params"] |= params | {"predicted": True}
+    record["donors"] = _donor_record(adata, donors, np.arange(len(genotypes)), assignment, genotypes)
+    record["warnings"] = np.array(warnings, object)
+    obs, obsm = {"oc_prob": ocs.probabilities}, _probabilities(assignment.atom_probabilities, ocs)
+    if projected is not None:
+        obsm["pca"], record["params"]["use_rep"] = projected, f"{key}_pca"
+
+    numbers = {"gc": assignment.gc_probabilities.argmax(1)[donors.codes], "oc": ocs.labels, "atom": atoms}
+    for level in ("gc", "oc", "atom"):
+        names, is_regrouped = present_names(reference, reference_key, level)
+        if is_regrouped:
+            warn(
+                f"The reference's `obs[{f'{reference_key}_{level}'!r}]` divides clusters of its fit, which cannot be "
+                "predicted. Each cluster gets the label that most of its cells have there."
+            )
+        record[f"{level}_names"] = np.asarray(names, object)
+        # The last GCs of the model have no donors, and become categories only if a new donor falls into one.
+        n_shown = max(int(fit["n_gc"]), numbers[level].max() + 1) if level == "gc" else len(names)
+        obs[level] = names[:n_shown].remove_unused_categories()[numbers[level]]
+    if has_result(reference, reference_key, "annotation"):
+        record["annotation"] = deepcopy(stored_result(reference, reference_key, "annotation", made_by="annotate"))
+        obs["name"] = _suggested_names(record["annotation"]["table"], obs["oc"])
+
+    obs = {name: obs[name] for name in ("gc", "oc", "oc_prob", "atom", "name") if name in obs}
+    colors = {name: _colors(reference, f"{reference_key}_{name}", obs[name]) for name in obs if name != "oc_prob"}
+    uns = {f"{name}_colors": own for name, own in colors.items() if own}
+    return write(adata, key, record, obs=obs, obsm=obsm, uns=uns, copy=copy)
+
+
+def _numbered(codes: np.ndarray) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, as_text(range(codes.max() + 1)))
+
+
+def _probabilities(atom_probabilities: Any, ocs: CellLabels) -> dict[str, Any]:
+    return {"oc_probs": summed_by_oc(atom_probabilities, ocs.of_atoms), "atom_probs": atom_probabilities}
+
+
+def _donor_record(
+    adata: AnnData, donors: pd.Categorical, rows: np.ndarray, assignment: Any, genotypes: pd.DataFrame
+) -> dict[str, Any]:
+    return {
+        "ids": donors.categories.to_numpy(object),
+        "checksums": checksums(adata, donors),
+        "n_cells": np.bincount(donors.codes).astype(np.int64),
+        "gc_probabilities": assignment.gc_probabilities[rows],
+        "atom_counts": assignment.counts[rows],
+        "genotype_pcs": genotypes.to_numpy(np.float64),
+        "genotype_scores": assignment.genotype_scores[rows],
+        "cell_scores": assignment.cell_scores[rows],
+    }
+
+
+def _suggested_names(annotation: pd.DataFrame, ocs: pd.Categorical) -> pd.Categorical:
+    names = pd.Series(annotation["name"].to_numpy(object), as_text(annotation["oc"])).reindex(ocs.categories)
+    return pd.Categorical(names, as_text(names.dropna().unique()))[ocs.codes]
+
+
+def _colors(reference: AnnData, column: str, labels: pd.Categorical) -> list[str]:
+    """The reference's colour for each category of `labels`; none if it has no colours."""
+    colors = list(in_memory(reference.uns.get(f"{column}_colors", [])))
+    if not colors or column not in reference.obs.columns:
+        return colors
+    by_name = dict(zip(text_labels(obs_column(reference, column)).categories, colors, strict=False))
+    return [by_name.get(name, _COLOR_OF_EXTRA_LABELS) for name in labels.categories]

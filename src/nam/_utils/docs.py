@@ -1,0 +1,25 @@
+"""Share the descriptions of common parameters between docstrings."""
+
+import re
+from collections.abc import Callable
+from inspect import cleandoc
+from typing import TypeVar
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+_SHARED = {
+    "fitted": "adata\n    An object that :func:`nam.tl.fit` or :func:`nam.tl.predict` has labelled.",
+    "key": "key\n    The `key_added` of the fit.",
+    "copy": "copy\n    Return a changed copy instead of changing `adata`.",
+    "n_jobs": "n_jobs\n    The number of threads; None uses every core.",
+    "small_fit": (
+        ">>> adata, genotype_pcs = nam.datasets.simulate(n_donors=20, cells_per_donor=40, n_gc=2, n_oc=3)\n"
+        '>>> nam.tl.fit(adata, "donor", genotype_pcs, n_init=1)'
+    ),
+}
+
+
+def shared_docs(function: _Function) -> _Function:
+    """Replace each line of the docstring that is like `{key}` by the shared text of that name."""
+    function.__doc__ = re.sub(r"(?m)^\{(\w+)\}$", lambda line: _SHARED[line[1]], cleandoc(function.__doc__ or ""))
+    return function
