@@ -3,7 +3,9 @@
 import shutil
 import subprocess
 
+import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
 from bed_reader import to_bed
 
@@ -34,3 +36,19 @@ def write_bed(path, calls, *, donors=None, chrom="1"):
     }
     to_bed(path, np.ascontiguousarray(calls), properties=properties)
     return path
+
+
+def make_genotypes(n_donors=80, n_variants=4000, fst=0.0, seed=0):
+    """Unrelated donors from two populations (even and odd rows), with variants along 20 chromosomes."""
+    rng = np.random.default_rng(seed)
+    shared = rng.uniform(0.1, 0.5, n_variants)
+    own = (shared + rng.normal(size=(2, n_variants)) * np.sqrt(fst * shared * (1 - shared))).clip(0.01, 0.99)
+    var = pd.DataFrame({"chrom": 1 + np.arange(n_variants) * 20 // n_variants, "ref": "A", "alt": "G"})
+    var["pos"] = 100_000 * (1 + var.groupby("chrom").cumcount())
+    calls = rng.binomial(2, own[np.arange(n_donors) % 2]).astype(np.float32)
+    obs = pd.DataFrame(index=[f"d{j}" for j in range(n_donors)])
+    return ad.AnnData(calls, obs, var.set_axis([f"rs{i}" for i in range(n_variants)]))
+
+
+def child_of(mother, father, seed=0):
+    return np.random.default_rng(seed).binomial(1, [mother / 2, father / 2]).sum(axis=0)

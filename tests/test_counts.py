@@ -54,3 +54,13 @@ def test_missing_matrix():
 
 def test_pc_columns_are_in_numeric_order():
     assert pc_columns(["age", "PC10", "pc 2", "PC_1", "NPC1", "PCA", 3]) == ["PC_1", "pc 2", "PC10"]
+
+
+def test_a_dask_chunk_carries_only_its_own_tasks():
+    da = pytest.importorskip("dask.array")
+
+    def n_tasks(n_chunks):
+        ((_, block),) = next(_counts.dask_row_bands(da.ones((n_chunks, 3), chunks=(1, 3)) + 1, 1))
+        return len(dict(block.dask))
+
+    assert n_tasks(100) == n_tasks(2)

@@ -58,3 +58,35 @@ def test_other_pcs_are_not_taken_for_ours(reference):
     assert not has_projection(reference)
     with pytest.raises(ValueError, match=r"nam\.pp\.pca"):
         project(make_counts(), reference)
+
+
+def test_gene_versions_are_ignored():
+    reference, query = make_counts(), make_counts()
+    reference.var_names = [f"ENSG{number:011}.3" for number in range(120)]
+    query.var_names = [f"ENSG{number:011}" + ".4" * (number % 2) for number in range(120)]
+    nam.pp.pca(reference, 5)
+    np.testing.assert_allclose(project(query[:, ::-1], reference), reference.obsm["X_pca"], atol=1e-4)
+
+
+def log_normalised(target_sum, base=None):
+    adata = make_counts()
+    sc.pp.normalize_total(adata, target_sum=target_sum)
+    return sc.pp.log1p(adata, base=base, copy=True)
+
+
+def test_logged_cells_are_brought_to_the_references_base_and_total():
+    reference, query = nam.pp.pca(log_normalised(1e4), 5, copy=True), log_normalised(500, base=2)
+    del query.uns["log1p"]
+    np.testing.assert_allclose(project(query, reference), reference.obsm["X_pca"], atol=1e-3)
+
+
+@pytest.mark.parametrize("zero_center", [True, False])
+def test_scaled_cells_are_not_taken_for_logged_ones(zero_center):
+    logged = nam.pp.pca(log_normalised(1e4), 5, copy=True)
+    scaled = sc.pp.scale(logged, zero_center=zero_center, copy=True)
+    with pytest.raises(ValueError, match=r"takes logged values.*holds scaled"):
+        project(scaled, logged)
+    reference = nam.pp.pca(scaled[:200].copy(), 5, copy=True)
+    project(scaled[200:], reference)
+    with pytest.warns(UserWarning, match="scaled on their own"):
+        project(sc.pp.scale(logged[200:].copy(), zero_center=zero_center, copy=True), reference)

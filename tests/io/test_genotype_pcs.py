@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -146,3 +148,22 @@ def test_what_pandas_writes_is_read_back(tmp_path_factory, ids, marks, n_pcs):
     frame = pd.DataFrame(values, pd.Index(ids, name="donor"), [f"PC{i + 1}" for i in range(n_pcs)])
     pcs = read(tmp_path_factory.getbasetemp(), frame.to_csv(sep=marks[0], decimal=marks[1]))
     pd.testing.assert_frame_equal(pcs, frame)
+
+
+@pytest.mark.parametrize("level", [1, 5, 9])
+def test_bzip2_of_any_block_size(level, tmp_path):
+    check(read(tmp_path, bz2.compress(CSV.encode(), level)))
+
+
+def test_a_far_formatted_cell_costs_no_memory(tmp_path):
+    book = Workbook()
+    for row in [["IID", "PC1", "PC2"], *([donor, *values] for donor, values in zip(IDS, VALUES, strict=True))]:
+        book.active.append(row)
+    book.active["Z20000"].number_format = "0.00"
+    book.save(tmp_path / "pcs.xlsx")
+    tracemalloc.start()
+    pcs = read_genotype_pcs(tmp_path / "pcs.xlsx")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    check(pcs)
+    assert peak < 10e6

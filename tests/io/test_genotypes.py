@@ -3,10 +3,12 @@ import tempfile
 
 import numpy as np
 import pytest
+from bed_reader import open_bed
 from genotype_support import make_calls, run, write_bed
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nam.io import _genotypes, read_genotypes
+from nam.pp import genotype_pca
 
 CALLS = make_calls()
 FORMATS = ["a.bed", "b.pgen", "z.pgen", "c.vcf", "d.vcf.gz", "e.bcf"]
@@ -193,3 +195,37 @@ def test_ids_stay_text_and_must_be_distinct(tmp_path):
     assert list(read_genotypes(path).obs_names) == ["0101", "NA", "1e5"]
     with pytest.raises(ValueError, match="more than once: 'a'"):
         read_genotypes(write_bed(path, CALLS[:3], donors=["a", "b", "a"]))
+
+
+@pytest.mark.parametrize("declared", ["Type=Float", "Type=String", None])
+def test_dosages_beside_missing_calls_however_they_are_declared(declared, tmp_path):
+    path = write_vcf(
+        tmp_path / "a.vcf",
+        "1 1 . A G . . . GT:DS 0/1:0.9 ./.:-1 .:0.8",
+        "1 2 . A G,T . . . GT:DS 1/2:0.9,0.8 1/1:. 0/1:-9,-9",
+        "X 3 . A G . . . GT:DS 1:0.9 .:0.4 .:1.6",
+    )
+    lines = path.read_text().splitlines(keepends=True)
+    lines[4] = lines[4].replace("Type=Float", declared) if declared else ""
+    path.write_text("".join(lines))
+    assert_allclose(read_genotypes(path).X.T, [[0.9, np.nan, 0.8], [1.7, 2, 1], [1.8, 0.8, 1.6]], rtol=1e-6)
+
+
+def test_an_impossible_dosage_is_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"a\.vcf: record 1:1 has a DS of 9"):
+        read_genotypes(write_vcf(tmp_path / "a.vcf", "1 1 . A G . . . GT:DS 0/1:1 ./.:9 0/0:0"))
+
+
+def test_bim_without_genetic_distances(bed):
+    expected, bim = read_genotypes(bed), bed.with_suffix(".bim")
+    rows = [line.split() for line in bim.read_text().splitlines()]
+    bim.write_text("".join(" ".join(row[:2] + row[3:]) + "\n" for row in rows))
+    assert read_genotypes(bed).var.equals(expected.var)
+
+
+def test_n_jobs_reaches_bed_reader(bed, monkeypatch):
+    asked, read = [], open_bed.read
+    monkeypatch.setattr(open_bed, "read", lambda *args, **kw: asked.append(kw["num_threads"]) or read(*args, **kw))
+    read_genotypes(bed, n_jobs=3)
+    genotype_pca(bed, n_jobs=1)
+    assert asked == [3, 1]

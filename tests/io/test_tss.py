@@ -63,3 +63,10 @@ def test_real_spans_give_the_listed_sites(real_data, tmp_path):
     table = pd.read_csv(real_data / "tss_GRCh37.tsv.gz", sep="\t", dtype={"chrom": str})[::20]
     table.drop(columns="tss").to_csv(tmp_path / "spans.csv")
     assert read_tss(tmp_path / "spans.csv")["tss"].tolist() == table["tss"].tolist()
+
+
+def test_a_gene_of_unknown_strand_may_start_at_either_end(tmp_path):
+    (tmp_path / "a.gtf").write_text(
+        (FILES["genes.gtf"] + 'chr1|.|exon|500|600|.|.|.|gene_id "C";\n').replace("|", "\t")
+    )
+    assert list(read_tss(tmp_path / "a.gtf")["tss"].items()) == [("A", 101), ("B", 400), ("C", 500), ("C", 600)]

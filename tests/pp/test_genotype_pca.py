@@ -1,12 +1,13 @@
 import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
-from genotype_support import make_calls, run, write_bed
+from genotype_support import make_calls, make_genotypes, run, write_bed
 from numpy.testing import assert_allclose
 from scipy import sparse
 
 import nam
-from nam.pp import _variants
+from nam.pp import _relationship, _variants
 
 
 def plink_pcs(prefix, folder, *modifiers):
@@ -15,7 +16,8 @@ def plink_pcs(prefix, folder, *modifiers):
 
 
 def test_real_pcs_are_plinks(real_data, tmp_path):
-    pcs = nam.pp.genotype_pca(real_data / "1kg.bed")
+    with pytest.warns(UserWarning, match="41 pairs of donors are related.*shapes no PC"):
+        pcs = nam.pp.genotype_pca(real_data / "1kg.bed")
     assert (pcs.corrwith(plink_pcs(real_data / "1kg", tmp_path)).abs() >= 0.999).all()
 
 
@@ -77,3 +79,70 @@ def test_pruning_is_the_plain_greedy_rule(window, monkeypatch):
 def test_bad_input(calls, cause):
     with pytest.raises(ValueError, match=cause):
         nam.pp.genotype_pca(ad.AnnData(calls))
+
+
+def test_many_donors_need_no_matrix_of_all_pairs(monkeypatch):
+    genotypes = make_genotypes(150, 1000, fst=0.1)
+    expected = nam.pp.genotype_pca(genotypes, 3)
+    monkeypatch.setattr(_relationship, "_MOST_DONORS_AT_ONCE", 100)
+    assert_allclose(nam.pp.genotype_pca(genotypes, 3), expected, atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("names", "n_autosomes"),
+    [
+        ([*range(1, 27)], 22),  # PLINK's human codes
+        ([*range(1, 30), "X"], 29),  # cattle
+        ([*range(1, 26), "MT"], 25),  # zebrafish
+        ([*range(1, 29), "Z", "W"], 28),  # chicken
+    ],
+)
+def test_autosomes_of_each_species(names, n_autosomes):
+    genotypes = ad.AnnData(make_genotypes(30, 3 * len(names)).X)
+    genotypes.var["chrom"] = np.repeat(list(map(str, names)), 3)
+    assert nam.pp.genotype_pca(genotypes).attrs["n_variants"] == 3 * n_autosomes
+
+
+def test_donors_with_few_calls_are_projected_or_left_out():
+    genotypes = make_genotypes(fst=0.1)
+    complete = nam.pp.genotype_pca(genotypes, 1)
+    genotypes.X[0], genotypes.X[1, 400:], genotypes.X[2, ::3] = np.nan, np.nan, np.nan
+    with pytest.warns(UserWarning, match="left out: 'd0', 'd1'"), pytest.warns(UserWarning, match="fifth.*'d2'"):
+        pcs = nam.pp.genotype_pca(genotypes, 1)
+    assert list(pcs.index) == list(complete.index[2:])
+    assert pcs.attrs["projected"] == ["d2"]
+    assert abs(pcs.loc["d2", "PC1"]) == pytest.approx(abs(complete.loc["d2", "PC1"]), rel=0.15)
+
+
+def with_linked_region(agreement):
+    """Genotypes in which 150 neighbouring variants follow one haplotype, and each donor's copies of it."""
+    genotypes, rng = make_genotypes(200), np.random.default_rng(1)
+    haplotypes = rng.random((2, 200, 1)) < 0.4
+    genotypes.X[:, 1020:1170] = (haplotypes ^ (rng.random((2, 200, 150)) > agreement)).sum(axis=0)
+    return genotypes, haplotypes.sum(axis=0).ravel()
+
+
+@pytest.mark.parametrize("agreement", [0.95, 0.75])
+def test_one_locus_is_named_or_pruned_away(agreement):
+    genotypes, copies = with_linked_region(agreement)
+    with pytest.warns(UserWarning, match=r"one locus: PC1 on 6:\d+-\d+ "):
+        assert abs(np.corrcoef(nam.pp.genotype_pca(genotypes)["PC1"], copies)[0, 1]) > 0.9
+    pruned = nam.pp.genotype_pca(genotypes, max_r2=0.2)
+    assert pruned.corrwith(pd.Series(copies, pruned.index)).abs().max() < 0.3
+    # Weak linkage stays below `max_r2`, so that the locus itself has to go.
+    assert bool(pruned.attrs["excluded_loci"]) == (agreement == 0.75)
+
+
+def test_the_mhc_of_a_real_cohort(real_data):
+    with pytest.warns(UserWarning, match="one locus: PC1 on 6:32"):
+        nam.pp.genotype_pca(real_data / "onek1k_961.bed")
+    loadings = nam.pp.genotype_pca(real_data / "onek1k_961.bed", max_r2=0.2).attrs["loadings"].as_dict()
+    squares = loadings["weights"] ** 2
+    assert (squares[loadings["variants"]["chrom"] == "6"].sum(axis=0) < 0.1 * squares.sum(axis=0)).all()
+
+
+@pytest.mark.parametrize("n_donors", [10, 30, 80])
+def test_automatic_pruning_spares_unlinked_variants_in_small_cohorts(n_donors):
+    genotypes = make_genotypes(n_donors, 1000)
+    pruned, whole = (nam.pp.genotype_pca(genotypes, max_r2=max_r2).attrs["n_variants"] for max_r2 in ("auto", None))
+    assert pruned > 0.85 * whole

@@ -1,9 +1,11 @@
+from types import SimpleNamespace
+
 import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
 from counts_support import STORAGES, make_counts, stored_as, to_dense
-from genotype_support import make_calls, write_bed
+from genotype_support import make_calls, make_genotypes, write_bed
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score
 
@@ -39,7 +41,7 @@ def test_recipe_is_its_steps_in_order(storage, bed, tmp_path):
     pp.pca(expected, 5)
     assert_array_equal(to_dense(adata.X), expected.X)
     assert_allclose(adata.obsm["X_pca"], expected.obsm["X_pca"], atol=1e-3)
-    pd.testing.assert_frame_equal(pcs, pp.genotype_pca(genotypes), atol=1e-5)
+    pd.testing.assert_frame_equal(pcs, pp.genotype_pca(genotypes, max_r2="auto"), atol=1e-5)
 
     table = adata.uns["nam_qc"]
     left = {"cells": adata.n_obs, "donors": len(pcs), "genes": adata.n_vars, "SNPs": genotypes.n_vars}
@@ -94,3 +96,64 @@ def test_real_counts_reach_their_cell_types(real_data):
     adata, _ = pp.recipe(counts, "donor")
     nam.tl.fit(adata, "donor", real_data / "onek1k_40_donors.csv")
     assert adjusted_rand_score(adata.obs["cell_type"], adata.obs["nam_oc"]) >= 0.95
+
+
+def test_counts_in_raw():
+    counts = make_counts()
+    adata = counts[:, 10:60].copy()
+    adata.X, adata.raw = np.log1p(adata.X), counts
+    with pytest.raises(ValueError, match="use_raw=True"):
+        pp.recipe(adata, "donor")
+    result, expected = pp.recipe(adata, "donor", use_raw=True, n_comps=3)[0], pp.recipe(counts, "donor", n_comps=3)[0]
+    assert_array_equal(result.X, expected.X)
+    assert_allclose(result.obsm["X_pca"], expected.obsm["X_pca"], atol=1e-4)
+
+    pp.pca(adata, 3, use_raw=True)
+    pp.pca(counts, 3)
+    assert_allclose(adata.obsm["X_pca"], counts.obsm["X_pca"], atol=1e-4)
+    assert_allclose(adata.varm["PCs"], counts.varm["PCs"][10:60], atol=1e-5)
+    kept = pp.filter_cells_by_counts(adata, use_raw=True, copy=True)
+    assert kept.obs_names.equals(pp.filter_cells_by_counts(counts, copy=True).obs_names)
+    kept = pp.filter_genes_by_mean(adata, n_top_genes=9, use_raw=True, copy=True)
+    assert kept.var_names.equals(pp.filter_genes_by_mean(counts[:, 10:60], n_top_genes=9, copy=True).var_names)
+
+
+@pytest.mark.parametrize("centred", [True, False])
+def test_scaled_values_do_not_choose_genes(centred):
+    adata = make_counts()
+    adata.layers["counts"], logged = adata.X, np.log1p(adata.X)
+    adata.X = (logged - centred * logged.mean(axis=0)) / logged.std(axis=0)
+    with pytest.raises(ValueError, match=r"scaled values.*layer='counts'"):
+        pp.recipe(adata, "donor", cell_deviations=None, n_top_genes=50)
+
+
+def test_normalised_values_do_not_choose_cells():
+    adata = make_counts()
+    adata.X *= 1e4 / adata.X.sum(axis=1, keepdims=True)
+    with pytest.warns(UserWarning, match="normalised"):
+        assert pp.filter_cells_by_counts(adata, copy=True).n_obs == adata.n_obs
+
+
+def test_leftovers_and_failed_samples_are_removed():
+    adata, genotypes = make_counts(), make_genotypes(20, 500)
+    adata.obs["donor"] = adata.obs["donor"].cat.rename_categories({"d0": "doublet", "d1": "Negative"})
+    with pytest.warns(UserWarning, match="'doublet', 'Negative'.*demultiplexing"):
+        result, _ = pp.recipe(adata, "donor", donor_deviations=None, n_comps=3)
+    assert set(result.obs["donor"]) == {f"d{j}" for j in range(2, 20)}
+    genotypes.X[:3] = np.nan  # enough for every SNP to fail `max_missing`
+    with pytest.warns(UserWarning, match="no genotype calls.*'d0', 'd1', 'd2'"):
+        result, pcs = pp.recipe(make_counts(), "donor", genotypes, donor_deviations=None, n_comps=3)
+    assert set(result.obs["donor"]) == set(pcs.index) == {f"d{j}" for j in range(3, 20)}
+    assert len(pcs.attrs["warnings"]) == 1
+
+
+def test_containers_give_what_their_parts_give():
+    counts, genotypes = make_counts(), make_genotypes(20, 500)
+    expected, expected_pcs = pp.recipe(counts, "donor", genotypes, n_comps=3)
+    donor_data = SimpleNamespace(C=counts, D=genotypes, donor_id="donor")
+    mudata = SimpleNamespace(mod={"rna": ad.AnnData(counts.X, counts.obs[[]], counts.var)}, obs=counts.obs)
+    for adata, pcs in (pp.recipe(donor_data, n_comps=3), pp.recipe(mudata, "donor", genotypes, n_comps=3)):
+        assert_array_equal(adata.obs["donor"], expected.obs["donor"])
+        assert_array_equal(adata.obsm["X_pca"], expected.obsm["X_pca"])
+        assert_array_equal(pcs, expected_pcs)
+    assert "donor" not in mudata.mod["rna"].obs

@@ -11,15 +11,16 @@ ones). Its error names the layer or `.raw` that would do. `values.kind` says wha
 the base of logged values. `unversioned` strips Ensembl versions, for comparing sets of genes.
 """
 
-from ._blocks import check_values, count_stored, iter_row_blocks, log_normalize, row_totals
+from ._blocks import check_values, count_stored, dask_row_bands, iter_row_blocks, log_normalize, row_totals
 from ._gene_ids import match_genes, unversioned
 from ._gene_names import find_genes, gene_names
-from ._map import dask_row_chunks, map_row_blocks
+from ._map import map_row_blocks
 from ._projection import Projection, has_projection, project, store_projection
 from ._source import (
     COUNTS,
     UNLOGGED,
     UNSCALED,
+    describe_values,
     expression_source,
     get_matrix,
     is_logged,
@@ -29,7 +30,7 @@ from ._source import (
     where_to_find,
 )
 from ._sums import TARGET_SUM, log_factor, sum_counts, sum_moments
-from ._values import Values
+from ._values import Values, common_total
 
 __all__ = [
     "COUNTS",
@@ -39,8 +40,10 @@ __all__ = [
     "Projection",
     "Values",
     "check_values",
+    "common_total",
     "count_stored",
-    "dask_row_chunks",
+    "dask_row_bands",
+    "describe_values",
     "expression_source",
     "find_genes",
     "gene_names",

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from nam._utils import is_dask
+from nam._utils.lazy import DaskChunks
 
 # Stored values in one block: large enough to hide Python's overhead, small beside any large matrix.
 BLOCK_VALUES = 4_000_000
@@ -27,11 +28,8 @@ def as_csr(block: Any) -> sparse.csr_matrix:
 def iter_row_blocks(matrix: Any) -> Iterator[tuple[slice, sparse.csr_matrix]]:
     """Yield (rows, CSR block) in order. Blocks may share memory with `matrix`: never write to them."""
     if is_dask(matrix):
-        start = 0
-        for index, size in enumerate(matrix.chunks[0]):
-            if size:
-                yield slice(start, start + size), as_csr(matrix.blocks[index].compute())
-            start += size
+        for bands in dask_row_bands(matrix, 1):
+            yield from ((rows, block.compute()) for rows, block in bands)
         return
     if getattr(matrix, "format", None) == "csc":
         yield from _iter_csc(matrix)
@@ -40,6 +38,24 @@ def iter_row_blocks(matrix: Any) -> Iterator[tuple[slice, sparse.csr_matrix]]:
         matrix = matrix.tocsr()
     for rows in _split(matrix.shape[0], count_stored(matrix) / BLOCK_VALUES):
         yield rows, as_csr(_csr_rows(matrix, rows) if sparse.issparse(matrix) else matrix[rows])
+
+
+def dask_row_bands(matrix: Any, batch: int) -> Iterator[list[tuple[slice, Any]]]:
+    """Yield the bands of a Dask array, `batch` at a time: their rows, and the delayed CSR block of each."""
+    from dask.delayed import delayed
+
+    chunks = DaskChunks(matrix)
+    edges = np.cumsum([0, *matrix.chunks[0]]).tolist()
+    filled = np.flatnonzero(matrix.chunks[0]).tolist()
+    for start in range(0, len(filled), batch):
+        bands = filled[start : start + batch]
+        parts = chunks.delayed([chunks.keys[band] for band in bands])
+        yield [(slice(*edges[band : band + 2]), delayed(_join)(*own)) for band, own in zip(bands, parts, strict=True)]
+
+
+def _join(*parts: Any) -> sparse.csr_matrix:
+    blocks = [as_csr(part) for part in parts]
+    return blocks[0] if len(blocks) == 1 else sparse.hstack(blocks, format="csr")
 
 
 def count_stored(matrix: Any) -> int:

@@ -1,6 +1,8 @@
 """Store a PCA of counts so that new cells can be placed in it, and place them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,9 @@ from scipy import sparse
 from nam._utils import examples, warn
 
 from ._blocks import check_values, iter_row_blocks, log_normalize, row_totals
-from ._source import get_matrix, is_logged
+from ._gene_ids import match_genes, unversioned
+from ._source import DESCRIPTIONS, UNLOGGED, describe_values, expression_source, get_matrix, matrix_name, where_to_find
+from ._values import Kind, classify, common_total
 
 _N_ANCHORS = 64
 
@@ -25,6 +29,10 @@ class Projection:
     shares: np.ndarray  # each gene's part of all counts
     importance: np.ndarray  # each gene's part of the variance that the PCs explain
     target_sum: float  # 0 if the data was logged already
+    # Projections stored by release 0.1 lack the rest.
+    kind: str = ""  # of the values, as in `Values`
+    log_base: float = 0.0  # of logged values
+    cell_total: float = 0.0  # what each cell was scaled to before it was logged, if that was one number
 
 
 def store_projection(adata: AnnData, projection: Projection) -> None:
@@ -52,47 +60,93 @@ def has_projection(reference: AnnData) -> bool:
     return bool(len(rows) == 0 or same.any())
 
 
-def project(query: AnnData, reference: AnnData, *, layer: str | None = None) -> np.ndarray:
+def project(query: AnnData, reference: AnnData, *, layer: str | None = None, use_raw: bool = False) -> np.ndarray:
     """The scores of the cells of `query` in the PCA of `reference`.
 
-    Genes are matched by name. One that `query` lacks is taken to be at its mean in `reference`.
+    Genes are matched by name, with or without versions. One that `query` lacks is taken to be at its mean in
+    `reference`. Logged values are brought to the reference's base and total.
     """
     if not has_projection(reference):
         msg = "The PCs of the reference are not those of `nam.pp.pca`. Run it on the reference, and fit again."
         raise ValueError(msg)
     stored = reference.uns["pca"]["projection"]
-    pca = Projection(**{field.name: stored[field.name] for field in fields(Projection)})
-    matrix = get_matrix(query, layer)
+    pca = Projection(**{field.name: stored[field.name] for field in fields(Projection) if field.name in stored})
+    query = expression_source(query, layer, use_raw)
     columns = _match_genes(query.var_names, pca)
     present = columns >= 0
-    if is_logged(query, layer) != (pca.target_sum == 0):
-        wanted = "logged values, normalised as the reference was" if pca.target_sum == 0 else "raw counts"
-        msg = f"The PCA of the reference takes {wanted}, which the new cells do not hold. Name their `layer`."
-        raise ValueError(msg)
+    convert = _conversion(query, layer, pca, present)
     weights = np.asarray(pca.weights, dtype=np.float64)[present, : reference.obsm["X_pca"].shape[1]]
     offset = pca.means[present] @ weights
     scores = np.empty((query.n_obs, weights.shape[1]), dtype=np.float32)
-    for rows, block in iter_row_blocks(matrix):
+    for rows, block in iter_row_blocks(get_matrix(query, layer)):
         block = sparse.csr_matrix(block[:, columns[present]])
         check_values(block, logged=pca.target_sum == 0)
-        if pca.target_sum:
-            # The totals allow for the counts that the missing genes would have had.
-            block = log_normalize(block, pca.target_sum, totals=row_totals(block) / pca.shares[present].sum())
-        scores[rows] = block @ weights - offset
+        scores[rows] = convert(block) @ weights - offset
+    if pca.kind == "scaled" and not query.obs_names.isin(reference.obs_names).all():
+        _warn_if_scaled_apart(get_matrix(query, layer))
     return scores
+
+
+def _conversion(
+    query: AnnData, layer: str | None, pca: Projection, present: np.ndarray
+) -> Callable[[sparse.csr_matrix], sparse.csr_matrix]:
+    """The function that brings a block of `query` to the scale of the PCA's input."""
+    values = describe_values(query, layer)
+    accepted: tuple[Kind, ...]
+    if pca.target_sum:
+        accepted, wanted = UNLOGGED, "raw counts"
+    elif pca.kind == "scaled":
+        accepted, wanted = ("scaled",), "values scaled with the reference's means and standard deviations"
+    else:
+        accepted = ("logged",) if pca.kind else ("logged", "scaled")
+        wanted = "logged values, normalised as the reference was"
+    # The reference's own kind passes too, since `logged` may have overruled it. Uncentred scaled values can
+    # pass for logarithms when cells are few, but then they reveal no base.
+    may_be_scaled = pca.kind == "scaled" and values.kind == "logged" and not classify(get_matrix(query, layer)).log_base
+    if values.kind not in (*accepted, pca.kind) and not may_be_scaled:
+        msg = (
+            f"The PCA of the reference takes {wanted}. {matrix_name(query, layer)} of the new cells holds "
+            f"{DESCRIPTIONS[values.kind]}. {where_to_find(query, layer, accepted)}"
+        )
+        raise ValueError(msg)
+    if pca.target_sum:
+        # The totals allow for the counts that the missing genes would have had.
+        share = pca.shares[present].sum()
+        return lambda block: log_normalize(block, pca.target_sum, totals=row_totals(block) / share)
+    if not (pca.log_base and values.log_base):
+        return lambda block: block
+    to_natural, from_natural = np.log(values.log_base), 1 / np.log(pca.log_base)
+    total = common_total(get_matrix(query, layer), values.log_base)
+    factor = pca.cell_total / total if pca.cell_total and total else 1.0
+    return lambda block: ((block * to_natural).expm1() * factor).log1p() * from_natural
+
+
+def _warn_if_scaled_apart(matrix: Any) -> None:
+    """Cells that were scaled on their own have a variance of exactly 1 in most genes."""
+    sums = np.zeros((2, matrix.shape[1]))
+    for _, block in iter_row_blocks(matrix):
+        for power in (1, 2):
+            sums[power - 1] += np.bincount(block.indices, block.data.astype(np.float64) ** power, matrix.shape[1])
+    variances = (sums[1] - sums[0] ** 2 / matrix.shape[0]) / max(matrix.shape[0] - 1, 1)
+    if np.mean(np.abs(variances - 1) < 1e-4) > 0.2:
+        warn(
+            "The new cells were scaled on their own, which removes their differences from the reference. "
+            "Run `nam.pp.pca` on the reference's counts or logged values, and give the new cells alike."
+        )
 
 
 def _match_genes(names: pd.Index, pca: Projection) -> np.ndarray:
     genes = pd.Index(pca.genes)
     if names.equals(genes):
         return np.arange(len(genes))
-    repeated = names[names.duplicated()].intersection(genes).union(genes[genes.duplicated()])
+    repeated = names[names.duplicated()]
+    repeated = repeated[unversioned(repeated).isin(unversioned(genes))].union(genes[genes.duplicated()])
     if len(repeated):
         msg = f"Genes match by name, but {examples(repeated)} are repeated. Run `var_names_make_unique()`."
         raise ValueError(msg)
-    shared = np.flatnonzero(names.isin(genes))
-    columns = np.full(len(genes), -1)
-    columns[genes.get_indexer(names[shared])] = shared
+    columns = match_genes(genes, names)
+    # Two ids that differ only after the dot, as for the copies of a gene on X and Y, must not share a column.
+    columns[pd.Index(columns).duplicated() & ~genes.isin(names)] = -1
     absent = columns < 0
     if absent.any():
         lost = pca.importance[absent].sum()

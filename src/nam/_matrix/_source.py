@@ -17,12 +17,12 @@ UNLOGGED: tuple[Kind, ...] = (*COUNTS, "normalised")
 UNSCALED: tuple[Kind, ...] = (*UNLOGGED, "logged")
 
 _FROM_RAW = "nam_from_raw"
-_DESCRIPTIONS: dict[Kind, str] = {
+DESCRIPTIONS: dict[Kind, str] = {
     "counts": "counts",
     "corrected": "fractional counts",
-    "normalised": "normalised values, which are not counts",
-    "logged": "logged values, which are not counts",
-    "scaled": "scaled values (negative, or rescaled gene by gene), which are not counts or their logarithms",
+    "normalised": "normalised values",
+    "logged": "logged values",
+    "scaled": "scaled values (negative, or rescaled gene by gene)",
 }
 
 
@@ -83,25 +83,30 @@ def is_logged(adata: AnnData, layer: str | None) -> bool:
     return value_kind(adata, layer) not in UNLOGGED
 
 
+def describe_values(adata: AnnData, layer: str | None) -> Values:
+    """What the matrix holds. The `log_base` of logged values is always set."""
+    values = classify(get_matrix(adata, layer))
+    if values.kind == "logged" and values.log_base is None:
+        return Values("logged", _noted_log_base(adata, layer))
+    return values
+
+
 def require_values(
     adata: AnnData, layer: str | None, accepted: Collection[Kind], purpose: str, alternative: str = ""
 ) -> Values:
     """What the matrix holds, if that is `accepted`; otherwise an error that says where to find such values.
 
     `purpose` names the tool, as in "Pseudobulk". `alternative` is a sentence with another way out.
-    The `log_base` of logged values is always set.
     """
-    values = classify(get_matrix(adata, layer))
+    values = describe_values(adata, layer)
     if values.kind not in accepted:
         needed = "counts" if "logged" not in accepted else "logged values"
         needed = "counts or logged values" if {"counts", "logged"} <= set(accepted) else needed
         msg = (
-            f"{matrix_name(adata, layer)} holds {_DESCRIPTIONS[values.kind]}. {purpose} needs {needed}. "
-            f"{where_to_find(adata, layer, accepted)} {alternative}"
+            f"{matrix_name(adata, layer)} holds {DESCRIPTIONS[values.kind]}, which are not {needed}. "
+            f"{purpose} needs {needed}. {where_to_find(adata, layer, accepted)} {alternative}"
         )
         raise ValueError(msg.strip())
-    if values.kind == "logged" and values.log_base is None:
-        return Values("logged", _noted_log_base(adata, layer))
     return values
 
 
@@ -118,7 +123,7 @@ def where_to_find(adata: AnnData, layer: str | None, accepted: Collection[Kind])
     for kind in accepted:
         if kind in kinds:
             name, advice, _ = others[kinds.index(kind)]
-            return f"{name} holds {_DESCRIPTIONS[kind].partition(',')[0]}: {advice}."
+            return f"{name} holds {DESCRIPTIONS[kind]}: {advice}."
     return "No `layer` holds them, nor does `adata.raw`: load the counts again."
 
 

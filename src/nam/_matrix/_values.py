@@ -65,6 +65,13 @@ def classify(matrix: Any) -> Values:
     return Values("logged" if may_be_logged else "corrected")
 
 
+def common_total(matrix: Any, log_base: float) -> float:
+    """The total that every cell was scaled to before these logarithms were taken, or 0 if the totals differ."""
+    cells = _first_cells(matrix)[:_N_CELLS]
+    totals = row_totals((cells * np.log(log_base)).expm1())[np.diff(cells.indptr) > 0]
+    return float(totals.mean()) if len(totals) >= 5 and totals.std() < 0.01 * totals.mean() else 0.0
+
+
 def _first_cells(matrix: Any) -> sparse.csr_matrix:
     """A float64 copy of the first cells, without zeros and values that are not finite."""
     parts, n_values = [], 0

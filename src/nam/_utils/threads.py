@@ -1,7 +1,7 @@
 """How many threads to run, and keeping BLAS's own out of their way."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from threading import Lock
 
 import scipy.linalg  # noqa: F401 - loads the BLAS that compiled kernels call, so that the limit reaches it
@@ -36,3 +36,10 @@ def single_threaded_blas() -> Iterator[None]:
             _n_users -= 1
             if _n_users == 0:
                 _limit.close()
+
+
+def limited_blas(n_jobs: int | None) -> AbstractContextManager[object]:
+    """Hold BLAS to `n_jobs` threads, or leave it as it is for None and -1."""
+    if n_jobs is None or n_jobs == -1:
+        return nullcontext()
+    return single_threaded_blas() if count_threads(n_jobs) == 1 else threadpool_limits(n_jobs, "blas")

@@ -13,7 +13,7 @@ from ._text import existing_file, first_bytes
 _MAGIC = b"\x6c\x1b\x01"
 
 
-def open_plink1(bed: Path, bim: Path, fam: Path) -> Source:
+def open_plink1(bed: Path, bim: Path, fam: Path, n_threads: int) -> Source:
     """Check that the three files belong together."""
     magic = first_bytes(existing_file(bed), 3)
     if not _MAGIC.startswith(magic):
@@ -36,7 +36,7 @@ def open_plink1(bed: Path, bim: Path, fam: Path) -> Source:
         msg = f"{bed} does not fit its .fam and .bim: {cause}. Use the three files that PLINK wrote together."
         raise ValueError(msg)
     _check_last_byte(bed, fam, n_donors, n_variants)
-    return Source(bed, donors, variants, partial(_read, bed.absolute(), n_donors, n_variants))
+    return Source(bed, donors, variants, partial(_read, bed.absolute(), n_donors, n_variants, n_threads))
 
 
 def _check_last_byte(bed: Path, fam: Path, n_donors: int, n_variants: int) -> None:
@@ -54,6 +54,6 @@ def _check_last_byte(bed: Path, fam: Path, n_donors: int, n_variants: int) -> No
     raise ValueError(msg)
 
 
-def _read(bed: Path, n_donors: int, n_variants: int, start: int, stop: int) -> np.ndarray:
-    with open_bed(bed, iid_count=n_donors, sid_count=n_variants) as reader:
-        return reader.read(np.s_[:, start:stop], dtype="float32", order="F").T
+def _read(bed: Path, n_donors: int, n_variants: int, n_threads: int, start: int, stop: int) -> np.ndarray:
+    with open_bed(bed, iid_count=n_donors, sid_count=n_variants, num_threads=n_threads) as reader:
+        return reader.read(np.s_[:, start:stop], dtype="float32", order="F", num_threads=n_threads).T

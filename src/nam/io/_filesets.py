@@ -48,10 +48,10 @@ def find_files(paths: str | PathLike[str] | Iterable[str | PathLike[str]]) -> li
     return list(by_prefix.values())
 
 
-def open_file(main: Path, *, dosages: bool) -> Source:
+def open_file(main: Path, *, dosages: bool, n_threads: int) -> Source:
     """Open one result of `find_files`."""
     if _ending(main) == ".bed":
-        return open_plink1(main, _companion(main, ".bim", ".pvar"), _companion(main, ".fam", ".psam"))
+        return open_plink1(main, _companion(main, ".bim", ".pvar"), _companion(main, ".fam", ".psam"), n_threads)
     if _ending(main) == ".pgen":
         pvar = _companion(main, ".pvar", ".pvar.zst", ".bim")
         return open_plink2(main, pvar, _companion(main, ".psam", ".fam"), dosages=dosages)

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from os import PathLike
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from nam._utils import examples, import_extra, warn
+from nam._utils.threads import count_threads
 
 from ._filesets import find_files, open_file
 from ._source import Source
@@ -19,7 +21,11 @@ _LAZY_BYTES = 2 * 2**30
 
 
 def read_genotypes(
-    path: str | PathLike[str] | Iterable[str | PathLike[str]], *, dosages: bool = True, lazy: bool | None = None
+    path: str | PathLike[str] | Iterable[str | PathLike[str]],
+    *,
+    dosages: bool = True,
+    lazy: bool | None = None,
+    n_jobs: int | None = None,
 ) -> AnnData:
     """Read PLINK 1, PLINK 2, VCF or BCF genotypes as donors x variants.
 
@@ -37,6 +43,8 @@ def read_genotypes(
     lazy
         Give a Dask array that reads blocks of variants when they are used (needs the ``dask`` extra).
         By default this happens when the matrix exceeds 2 GiB.
+    n_jobs
+        The number of threads that decode a ``.bed`` file; by default every core.
 
     Returns
     -------
@@ -44,8 +52,18 @@ def read_genotypes(
         ``X`` in float32; ``obs`` indexed by donor id (IID); ``var`` with ``chrom``, ``pos`` (1-based),
         ``id``, ``ref`` and ``alt``, indexed by id, or by ``chrom:pos:ref:alt`` where that is
         missing or repeated.
+
+    Examples
+    --------
+    >>> files = nam.datasets.simulate_files("cohort", n_donors=20, cells_per_donor=10, n_genes=150, n_variants=300)
+    >>> genotypes = nam.io.read_genotypes(files["genotypes"])
+    >>> genotypes.shape
+    (20, 300)
+    >>> list(genotypes.var.columns)
+    ['chrom', 'pos', 'id', 'ref', 'alt']
     """
-    sources = [open_file(main, dosages=dosages) for main in find_files(path)]
+    n_threads = count_threads(n_jobs)
+    sources = [open_file(main, dosages=dosages, n_threads=n_threads) for main in find_files(path)]
     donors = sources[0].donors
     step = max(1, _BLOCK_VALUES // len(donors))
     blocks: list[tuple[int, Callable[[], np.ndarray]]] = []
@@ -98,10 +116,10 @@ def _loaded_matrix(blocks: list[tuple[int, Callable[[], np.ndarray]]], n_donors:
 def _lazy_matrix(blocks: list[tuple[int, Callable[[], np.ndarray]]], n_donors: int) -> Any:
     purpose = "Reading genotypes in blocks (the default above 2 GiB; `lazy=False` loads them whole)"
     da = import_extra("dask.array", extra="dask", purpose=purpose)
-    from dask.delayed import delayed
-
-    parts = [da.from_delayed(delayed(read)(), (n_donors, width), dtype=np.float32) for width, read in blocks]
-    return da.concatenate(parts, axis=1)
+    # One layer of tasks: Dask's optimiser takes quadratic time over a layer for each block.
+    name = f"read-genotypes-{uuid4().hex}"
+    tasks = {(name, 0, number): (read,) for number, (_, read) in enumerate(blocks)}
+    return da.Array(tasks, name, ((n_donors,), tuple(width for width, _ in blocks)), dtype=np.float32)
 
 
 def _name_variants(variants: pd.DataFrame) -> pd.DataFrame:

@@ -46,6 +46,8 @@ def _read(path: Path, default: list[str], *, required: list[str], keep_all: bool
         else:
             msg = f"{path} is empty: it has no rows of data."
             raise ValueError(msg)
+        if names is _BIM and len(fields := line.split()) == 5 and not fields[3].isdecimal():
+            names = [name for name in _BIM if name != "cm"]  # PLINK 2 lets the genetic distance be left out
         if missing := [name.upper() for name in required if name not in names]:
             msg = f"{path} lacks the columns {', '.join(missing)}. Write it again with PLINK."
             raise ValueError(msg)

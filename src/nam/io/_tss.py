@@ -28,7 +28,7 @@ _STRANDS = {"+": "+", "1": "+", "+1": "+", "-": "-", "-1": "-", "\u2212": "-", "
 
 
 def read_tss(path: str | PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
-    """Read where genes start from a GTF, GFF3 or BED file, or from a table.
+    r"""Read where genes start from a GTF, GFF3 or BED file, or from a table.
 
     A gene starts at its lowest position on the ``+`` strand and at its highest on the ``-`` strand.
 
@@ -45,7 +45,14 @@ def read_tss(path: str | PathLike[str], *, encoding: str | None = None) -> pd.Da
     -------
     pandas.DataFrame
         Columns ``chrom``, ``tss`` (1-based), ``strand`` and ``symbol``, indexed by gene id. A gene that is
-        listed with several start sites has a row for each.
+        listed with several start sites has a row for each, and one of unknown strand (``.``) for both its ends.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("genes.bed").write_text("chr1 100 200 A 0 +\nchr1 300 400 B 0 -\n")
+    >>> nam.io.read_tss("genes.bed")["tss"].to_dict()
+    {'A': 101, 'B': 400}
     """
     path = existing_file(path)
     is_bed = format_suffix(path) == ".bed"
@@ -66,7 +73,8 @@ def read_tss(path: str | PathLike[str], *, encoding: str | None = None) -> pd.Da
         )
         raise ValueError(msg)
     zero_based = is_bed or ("start" in columns and simple_name(header[columns["start"]]) in _ZERO_BASED)
-    sites = [_site(table, row, columns, zero_based) for row in table.rows]
+    stranded = "strand" in columns and any(cell in _STRANDS for cell in table.column(columns["strand"]))
+    sites = [site for row in table.rows for site in _sites(table, row, columns, zero_based, stranded)]
     frame = pd.DataFrame(sites, columns=["gene_id", "chrom", "tss", "strand", "symbol"]).drop_duplicates()
     table.check_decoding(frame["gene_id"])
     return frame.astype({"tss": np.int64}).set_index("gene_id")
@@ -97,21 +105,24 @@ def _bed_genes(path: Path, encoding: str | None) -> Table:
     return Table(path, header, rows)
 
 
-def _site(table: Table, row: Row, columns: dict[str, int], zero_based: bool) -> tuple[str, str, int, str, str]:
+def _sites(
+    table: Table, row: Row, columns: dict[str, int], zero_based: bool, stranded: bool
+) -> list[tuple[str, str, int, str, str]]:
+    """Where the gene of one row may start. `stranded` says whether any gene of the file has a strand."""
     cells = {role: row.cells[index] for role, index in columns.items()}
     gene, strand = cells["gene_id"], _STRANDS.get(cells.get("strand", ""), ".")
     if not gene or not cells["chrom"]:
         raise table.error(row, "the gene or its chromosome is missing. Fill it in or delete the line.")
     if "tss" in cells:
-        site = _position(table, row, cells["tss"])
+        sites = [_position(table, row, cells["tss"])]
     else:
         start, end = _position(table, row, cells["start"]) + zero_based, _position(table, row, cells["end"])
-        if strand == "." and start != end:
+        if strand == "." and start != end and not (stranded and cells["strand"] in {".", "?", "*"}):
             raise table.error(row, f"{gene} has no strand (+ or -), so either end could be its start. Add it.")
         if start > end:
             raise table.error(row, f"{gene} starts after its end. List the lower position first on both strands.")
-        site = end if strand == "-" else start
-    return gene, cells["chrom"], site, strand, cells.get("symbol", "")
+        sites = {"+": [start], "-": [end], ".": [start, end]}[strand]
+    return [(gene, cells["chrom"], site, strand, cells.get("symbol", "")) for site in sites]
 
 
 def _position(table: Table, row: Row, cell: str) -> int:

@@ -110,6 +110,7 @@ def _records(reader: Any, path: Path) -> Iterator[Any]:
 
 
 def _decode(record: Any, dosages: bool, path: Path) -> np.ndarray:
+    """Each donor's count of alternative alleles, on the diploid scale."""
     fields = record.FORMAT
     calls: Any = np.nan
     ploidy: Any = 2
@@ -120,13 +121,15 @@ def _decode(record: Any, dosages: bool, path: Path) -> np.ndarray:
         missing = (alleles == -1).any(axis=0) | (alleles[0] == -2)
         calls = np.where(missing, np.nan, 2 * (alleles > 0).sum(axis=0) / ploidy)
     if dosages and "DS" in fields:
-        dosage = record.format("DS")
-        if dosage.dtype.kind == "i":
-            dosage = np.where(dosage < 0, np.nan, dosage)
-        total = np.nansum(dosage, axis=1)
-        # Some programs write haploid dosages on the diploid scale already.
-        scale = np.where((ploidy == 1) & np.any((ploidy == 1) & (total > 1.01)), 1, 2 / ploidy)
-        return np.where(np.isnan(dosage[:, 0]), calls, np.clip(total * scale, 0, 2))
+        dosage = _dosages(record, path)
+        dosage = dosage * _diploid_scale(dosage, calls, ploidy)
+        if np.any(dosage > 2.1):
+            msg = (
+                f"{path}: record {record.CHROM}:{record.POS} has a DS of {np.nanmax(dosage):g}, more than the donor "
+                "has alleles. Write missing dosages as '.', or use the calls with `dosages=False`."
+            )
+            raise ValueError(msg)
+        return np.where(np.isnan(dosage), calls, np.clip(dosage, 0, 2))
     if "GT" not in fields:
         msg = (
             f"{path}: record {record.CHROM}:{record.POS} has no {'GT or DS' if dosages else 'GT'} field. "
@@ -134,3 +137,30 @@ def _decode(record: Any, dosages: bool, path: Path) -> np.ndarray:
         )
         raise ValueError(msg)
     return np.asarray(calls)
+
+
+def _dosages(record: Any, path: Path) -> np.ndarray:
+    """DS summed over the alternative alleles; NaN where it is missing, which some programs write as -1 or -9."""
+    values = record.format("DS")
+    if values.dtype.kind in "SUO":  # the header does not declare DS as a number
+        try:
+            return np.array([_parse_dosage(text) for text in values.astype(str).ravel()])
+        except ValueError as error:
+            msg = f"{path}: the DS of record {record.CHROM}:{record.POS} is not a number. Try `dosages=False`."
+            raise ValueError(msg) from error
+    values = np.where(values < -0.01, np.nan, values)
+    return np.where(np.isnan(values[:, 0]), np.nan, np.nansum(values, axis=1))
+
+
+def _parse_dosage(text: str) -> float:
+    parts = [np.nan if part in {"", ".", "NA"} else float(part) for part in text.split(",")]
+    return float(np.nansum(parts)) if parts[0] >= -0.01 else np.nan
+
+
+def _diploid_scale(dosage: np.ndarray, calls: Any, ploidy: Any) -> Any:
+    haploid = (ploidy == 1) & ~np.isnan(calls)
+    # Some programs write haploid dosages on the diploid scale already.
+    if not haploid.any() or np.any(haploid & (dosage > 1.01)):
+        return 2 / np.maximum(ploidy, 2)
+    # A lone "." also stands for a missing diploid call, so it is haploid only beside haploid calls.
+    return 2 / np.where((ploidy == 1) & (dosage > 1.01), 2, ploidy)

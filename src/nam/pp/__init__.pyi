@@ -7,4 +7,5 @@ from ._filter_genes_by_snps import filter_genes_by_snps as filter_genes_by_snps
 from ._filter_snps import filter_snps as filter_snps
 from ._genotype_pca import genotype_pca as genotype_pca
 from ._pca import pca as pca
+from ._project_genotypes import project_genotypes as project_genotypes
 from ._recipe import recipe as recipe

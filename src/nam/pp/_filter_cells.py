@@ -7,8 +7,17 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from nam._matrix import check_values, get_matrix, is_logged, map_row_blocks, row_totals
-from nam._utils import examples
+from nam._matrix import (
+    COUNTS,
+    check_values,
+    get_matrix,
+    map_row_blocks,
+    require_values,
+    row_totals,
+    value_kind,
+    where_to_find,
+)
+from nam._utils import examples, warn
 from nam._utils.ids import obs_column
 
 from ._selection import Selection, usual_range
@@ -35,6 +44,14 @@ def filter_cells_by_score(
     anndata.AnnData or None
         The copy if ``copy=True``. Otherwise `adata` is subset in place. The step is appended to
         ``uns["nam_qc"]``.
+
+    Examples
+    --------
+    >>> adata = ad.AnnData(np.ones((3, 2)))
+    >>> adata.obs["score"] = [0.9, 0.4, 0.7]
+    >>> nam.pp.filter_cells_by_score(adata, "score")
+    >>> adata.obs["score"].tolist()
+    [0.9, 0.7]
     """
     selection = Selection(adata)
     select_by_score(selection, score_key, min_score)
@@ -47,6 +64,7 @@ def filter_cells_by_counts(
     n_deviations: float = 3,
     deviation: Literal["mean", "median"] = "mean",
     layer: str | None = None,
+    use_raw: bool = False,
     copy: bool = False,
 ) -> AnnData | None:
     """Remove cells whose total count is far from the median.
@@ -61,6 +79,8 @@ def filter_cells_by_counts(
         The unit: the ``"mean"`` or the ``"median"`` of the absolute deviations, not rescaled.
     layer
         The layer with the counts; by default ``X``.
+    use_raw
+        Take the counts from ``adata.raw``, where CELLxGENE files keep them.
     copy
         Return a filtered copy, and leave `adata` as it is.
 
@@ -69,8 +89,15 @@ def filter_cells_by_counts(
     anndata.AnnData or None
         The copy if ``copy=True``. Otherwise `adata` is subset in place. The step is appended to
         ``uns["nam_qc"]``.
+
+    Examples
+    --------
+    >>> adata = ad.AnnData(np.array([[90.0], [100], [110], [105], [900]]))
+    >>> nam.pp.filter_cells_by_counts(adata)
+    >>> adata.uns["nam_qc"][["before", "removed"]].to_dict("records")
+    [{'before': 5, 'removed': 1}]
     """
-    selection = Selection(adata, layer)
+    selection = Selection(adata, layer, use_raw=use_raw)
     select_by_counts(selection, n_deviations, deviation)
     return selection.finish(copy=copy)
 
@@ -90,13 +117,16 @@ def select_by_score(selection: Selection, score_key: str, min_score: float) -> N
 
 
 def select_by_counts(selection: Selection, n_deviations: float, deviation: str) -> None:
-    if is_logged(selection.adata, selection.layer):
-        msg = (
-            "The values look logged or scaled, so their totals say nothing of coverage. "
-            "Name the `layer` with the counts, or skip this filter (`cell_deviations=None` in the recipe)."
+    source, layer = selection.source, selection.layer
+    if value_kind(source, layer) == "normalised":
+        warn(
+            "The values are normalised, so their totals say nothing of coverage, and no cell is removed for its total. "
+            + where_to_find(source, layer, COUNTS)
         )
-        raise ValueError(msg)
-    matrix = get_matrix(selection.adata, selection.layer)
+        return
+    alternative = "With only values that look logged, skip this filter (`cell_deviations=None` in the recipe)."
+    require_values(source, layer, COUNTS, "Filtering cells by their total", alternative)
+    matrix = get_matrix(source, layer)
     totals = np.concatenate(list(map_row_blocks(_totals, matrix, selection.n_jobs)))
     low, high = usual_range(totals[selection.rows], n_deviations, deviation)
     rule = f"a total count from {max(low, 0):g} to {high:g}"

@@ -7,10 +7,12 @@ import pandas as pd
 from anndata import AnnData
 
 from nam import io
+from nam._matrix import unversioned
 from nam._utils import check_count, examples, warn
 
+from ._chromosomes import chromosomes, may_be_human
 from ._selection import Selection
-from ._variants import GenotypeInput, as_genotypes, chromosomes
+from ._variants import GenotypeInput, as_genotypes
 
 
 def filter_genes_by_snps(
@@ -48,6 +50,15 @@ def filter_genes_by_snps(
     anndata.AnnData or None
         The copy if ``copy=True``. Otherwise `adata` is subset in place. The step is appended to
         ``uns["nam_qc"]``.
+
+    Examples
+    --------
+    >>> adata = ad.AnnData(np.ones((3, 2)), var=pd.DataFrame(index=["near", "far"]))
+    >>> tss = pd.DataFrame({"chrom": "chr1", "tss": [150_000, 900_000]}, index=["near", "far"])
+    >>> genotypes = ad.AnnData(np.ones((2, 1)), var=pd.DataFrame({"chrom": "1", "pos": 100_000}, index=["rs1"]))
+    >>> nam.pp.filter_genes_by_snps(adata, genotypes, tss)
+    >>> list(adata.var_names)
+    ['near']
     """
     selection = Selection(adata)
     select_near_snps(selection, as_genotypes(genotypes).var, as_tss(tss), window, gene_symbols)
@@ -74,11 +85,11 @@ def select_near_snps(
     if gene_symbols is not None and gene_symbols not in var.columns:
         msg = f"`adata.var` has no column {gene_symbols!r}. Its columns are: {examples(var.columns, 20)}."
         raise KeyError(msg)
-    genes = _unversioned(selection.adata.var_names if gene_symbols is None else var[gene_symbols])
+    genes = unversioned(selection.adata.var_names if gene_symbols is None else var[gene_symbols])
     near = _has_snp(tss, snps, window)
     known, passed = np.zeros((2, len(genes)), dtype=bool)
-    for names in (_unversioned(tss.index), _unversioned(tss.get("symbol", tss.index))):
-        named = ~names.isin(["", "nan", "None"]) & names.notna()
+    for names in (unversioned(tss.index), unversioned(tss.get("symbol", tss.index))):
+        named = ~names.isin(["", "nan", "None", "<NA>"])
         passed |= ~known & genes.isin(names[named & near])
         known |= genes.isin(names[named])
     step, unknown = "filter_genes_by_snps", genes[selection.columns & ~known]
@@ -91,12 +102,9 @@ def select_near_snps(
         warn(f"{len(unknown)} of {n_genes} genes are not in `tss` and are removed: {examples(unknown)}.")
 
 
-def _unversioned(names: object) -> pd.Index:
-    return pd.Index(np.asarray(names)).astype(str).str.replace(r"^(ENS[A-Z]*\d+)\..*$", r"\1", regex=True)
-
-
 def _has_snp(tss: pd.DataFrame, snps: pd.DataFrame, window: int) -> np.ndarray:
-    of_genes, of_snps = chromosomes(tss["chrom"]), chromosomes(snps["chrom"])
+    human = may_be_human(tss["chrom"], tss["tss"]) and may_be_human(snps["chrom"], snps["pos"])
+    of_genes, of_snps = chromosomes(tss["chrom"], human=human), chromosomes(snps["chrom"], human=human)
     shared = of_genes.categories.intersection(of_snps.categories)
     if shared.empty:
         msg = (

@@ -3,9 +3,9 @@
 import numpy as np
 from anndata import AnnData
 
-from nam._utils import check_count
+from nam._utils import check_count, check_fraction
 
-from ._selection import Selection, check_fraction
+from ._selection import Selection
 from ._variants import iter_variant_blocks
 
 
@@ -30,6 +30,13 @@ def filter_snps(
     anndata.AnnData or None
         The copy if ``copy=True``. Otherwise `genotypes` is subset in place. The step is appended to
         ``uns["nam_qc"]``.
+
+    Examples
+    --------
+    >>> genotypes = ad.AnnData(np.array([[0.0, 0], [1, 0], [2, 1]]), var=pd.DataFrame(index=["common", "rare"]))
+    >>> nam.pp.filter_snps(genotypes, min_carriers=2)
+    >>> list(genotypes.var_names)
+    ['common']
     """
     selection = Selection(genotypes)
     select_snps(selection, min_carriers, max_missing)

@@ -1,8 +1,15 @@
 """Prune variants in linkage disequilibrium while they stream past."""
 
 import numpy as np
+from scipy.special import betainccinv
 
 _STEP = 256
+
+
+def usual_max_r2(n_donors: int, window: int) -> float:
+    """0.2, or more where donors are so few that chance alone would prune over 5% of unlinked variants."""
+    by_chance = betainccinv(0.5, max(n_donors - 2, 1) / 2, 0.05 / window)
+    return float(np.clip(by_chance, 0.2, 0.95))
 
 
 class Pruner:

@@ -3,7 +3,16 @@
 import numpy as np
 from anndata import AnnData
 
-from nam._matrix import Projection, get_matrix, is_logged, store_projection
+from nam._matrix import (
+    UNLOGGED,
+    Projection,
+    common_total,
+    describe_values,
+    expression_source,
+    get_matrix,
+    match_genes,
+    store_projection,
+)
 from nam._utils import check_count, check_positive, logger, make_rng
 from nam._utils.threads import single_threaded_blas
 
@@ -17,6 +26,7 @@ def pca(
     n_comps: int = 50,
     *,
     layer: str | None = None,
+    use_raw: bool = False,
     target_sum: float | None = None,
     scale: bool = True,
     logged: bool | None = None,
@@ -38,13 +48,16 @@ def pca(
         At most this many PCs; fewer if the cells or the genes that vary are too few.
     layer
         The layer with the counts; by default ``X``.
+    use_raw
+        Take the counts from ``adata.raw``, where CELLxGENE files keep them. All its genes are used,
+        unless `mask_var` is given.
     target_sum
         The total that each cell is scaled to; by default the median over the cells that have counts.
     scale
         Give every gene variance 1.
     logged
         Whether the values are logged already, so that they are neither normalised nor logged again.
-        By default they are if most are fractional and none exceeds 20, or if any is negative.
+        By default the values themselves decide, and scaled values are taken as they are too.
     mask_var
         A boolean column of ``var``, such as ``"highly_variable"``, with the genes to use. The totals of the
         cells still count every gene.
@@ -66,8 +79,16 @@ def pca(
             The loadings. The largest of each PC is positive.
         ``uns["pca"]``
             ``variance``, ``variance_ratio``, ``params``, and the ``projection`` that places new cells.
+
+    Examples
+    --------
+    >>> adata = ad.AnnData(np.random.default_rng(0).poisson(2, (100, 30)).astype(np.float32))
+    >>> nam.pp.pca(adata, 5)
+    >>> adata.obsm["X_pca"].shape
+    (100, 5)
     """
-    matrix = get_matrix(adata, layer)
+    source = expression_source(adata, layer, use_raw)
+    matrix = get_matrix(source, layer)
     check_count("n_comps", n_comps)
     if target_sum is not None:
         check_positive("target_sum", target_sum)
@@ -77,18 +98,24 @@ def pca(
     if adata.n_obs < 2:
         msg = "A PCA needs at least two cells."
         raise ValueError(msg)
-    logged = is_logged(adata, layer) if logged is None else logged
+    # The place of each gene of `adata` in the matrix, or -1.
+    same_genes = source.var_names.equals(adata.var_names)
+    columns = np.arange(adata.n_vars) if same_genes else match_genes(adata.var_names, source.var_names)
+    found = describe_values(source, layer)
+    logged = found.kind not in UNLOGGED if logged is None else logged
     if logged:
         logger.info("The values are logged already, so they are not normalised or logged again")
     values = Expression(matrix, logged=logged, target_sum=target_sum, n_jobs=n_jobs)
-    used = (values.variances > 0) & (True if mask_var is None else np.asarray(adata.var[mask_var], dtype=bool))
+    used = values.variances > 0
+    if mask_var is not None:
+        used &= np.isin(np.arange(source.n_vars), columns[np.asarray(adata.var[mask_var], dtype=bool)])
     if not used.any():
         msg = "No gene varies between the cells after normalisation. Check `layer` and `mask_var`."
         raise ValueError(msg)
     factors = 1 / np.sqrt(values.variances[used, None]) if scale else np.ones((used.sum(), 1))
 
     def for_all_genes(vectors: np.ndarray) -> np.ndarray:
-        spread = np.zeros((adata.n_vars, vectors.shape[1]), dtype=np.float32)
+        spread = np.zeros((source.n_vars, vectors.shape[1]), dtype=np.float32)
         spread[used] = vectors
         return spread
 
@@ -105,13 +132,16 @@ def pca(
 
     if copy:
         adata = subset(adata, np.ones(adata.n_obs, dtype=bool), np.ones(adata.n_vars, dtype=bool))
-    adata.obsm["X_pca"], adata.varm["PCs"] = scores, loadings
+    adata.obsm["X_pca"], adata.varm["PCs"] = scores, loadings[columns] * (columns >= 0)[:, None]
     params = {"zero_center": True, "scale": bool(scale), "logged": bool(logged), "layer": layer, "mask_var": mask_var}
     adata.uns["pca"] = {
         "variance": variance,
         "variance_ratio": variance / (values.variances[used] @ factors[:, 0] ** 2),
-        "params": params,
+        "params": params | ({"use_raw": True} if use_raw else {}),
     }
-    genes, importance = adata.var_names.to_numpy(dtype=object), loadings**2 @ variance / variance.sum()
-    store_projection(adata, Projection(genes, weights, values.means, values.shares, importance, values.target_sum))
+    genes, importance = source.var_names.to_numpy(dtype=object), loadings**2 @ variance / variance.sum()
+    projection = Projection(genes, weights, values.means, values.shares, importance, values.target_sum, found.kind)
+    if logged and found.log_base is not None:
+        projection.log_base, projection.cell_total = found.log_base, common_total(matrix, found.log_base)
+    store_projection(adata, projection)
     return adata if copy else None

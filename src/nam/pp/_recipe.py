@@ -1,34 +1,44 @@
 """Every step from counts and genotypes to the input of a fit."""
 
 from os import PathLike
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._matrix import get_matrix
+from nam._matrix import expression_source
 from nam._utils import check_count
+from nam._utils.containers import unwrapped
+from nam._utils.threads import limited_blas
 
 from ._filter_cells import select_by_counts, select_by_score
-from ._filter_donors import donors_of, select_by_size, select_genotyped
+from ._filter_donors import (
+    donors_of,
+    remaining_donors,
+    select_by_size,
+    select_called,
+    select_genotyped,
+    select_real_donors,
+)
 from ._filter_genes import select_by_mean, select_by_rate
 from ._filter_genes_by_snps import as_tss, select_near_snps
 from ._filter_snps import select_snps
-from ._genotype_pca import masked_pca
+from ._genotype_pca import PcaOptions, Relatives, masked_pca
 from ._pca import pca
 from ._selection import Selection
 from ._variants import GenotypeInput, as_genotypes
 
 
 def recipe(
-    adata: AnnData,
-    donor_key: str,
+    adata: AnnData | Any,
+    donor_key: str | None = None,
     genotypes: GenotypeInput | None = None,
     *,
     tss: pd.DataFrame | str | PathLike[str] | None = None,
     score_key: str | None = None,
     layer: str | None = None,
+    use_raw: bool = False,
     gene_symbols: str | None = None,
     min_score: float = 0.6,
     cell_deviations: float | None = 3,
@@ -39,7 +49,8 @@ def recipe(
     min_carriers: int = 5,
     max_missing: float = 0.1,
     window: int = 200_000,
-    max_r2: float | None = None,
+    max_r2: float | Literal["auto"] | None = "auto",
+    relatives: Relatives = "project",
     n_comps: int = 50,
     n_genotype_comps: int = 5,
     rng: int | np.random.Generator | None = 0,
@@ -47,16 +58,23 @@ def recipe(
 ) -> tuple[AnnData, pd.DataFrame | None]:
     """Run the paper's quality control and both PCAs, and return what :func:`nam.tl.fit` takes.
 
-    The order is: donors without genotypes, cells by score and by total count, donors by cell number, genes
-    by rate, SNPs, genes by mean, genes without a SNP nearby. Each step sees only what the earlier ones left.
+    The steps, in order, each on what the earlier ones left:
+
+    1. Remove demultiplexing leftovers such as "doublet", and donors with no genotypes or few calls.
+    2. Filter cells by annotation score and by total count, and then donors by their number of cells.
+    3. Filter genes by expression rate, SNPs by carriers and missing calls, and genes by mean and by nearby SNPs.
+    4. Compute the genotype PCs and the cells' PCs.
+
     The arguments are not changed.
 
     Parameters
     ----------
     adata
-        Counts, cells x genes.
+        Counts, cells x genes. Also a MuData with a modality of them, or cellink's ``DonorData``, whose genotypes
+        are used unless others are given.
     donor_key
-        The column of ``obs`` that names each cell's donor.
+        The column of ``obs`` that names each cell's donor. A ``DonorData`` knows it. ``"rna:donor"`` also picks a
+        MuData's modality.
     genotypes
         Donors x variants, or a path for :func:`nam.io.read_genotypes`. Without them, the steps that need
         them are skipped.
@@ -66,6 +84,9 @@ def recipe(
         See :func:`filter_cells_by_score`, which is skipped without `score_key`.
     layer
         The layer with the counts; by default ``X``.
+    use_raw
+        Take the counts from ``adata.raw``, where CELLxGENE files keep them. The result then has
+        them in ``X``, with the genes of ``adata.raw``.
     cell_deviations, donor_deviations, deviation
         See :func:`filter_cells_by_counts` and :func:`filter_donors`. None skips the step.
     min_rate
@@ -74,8 +95,9 @@ def recipe(
         See :func:`filter_genes_by_mean`. None skips the step.
     min_carriers, max_missing
         See :func:`filter_snps`.
-    max_r2, n_genotype_comps
-        See :func:`genotype_pca`.
+    max_r2, relatives, n_genotype_comps
+        See :func:`genotype_pca`. Unlike there, variants are pruned and relatives are projected by default.
+        ``max_r2=None`` turns pruning off.
     n_comps, rng, n_jobs
         See :func:`pca`.
 
@@ -89,42 +111,70 @@ def recipe(
 
     Examples
     --------
-    >>> adata, pcs = nam.pp.recipe(counts, "donor", "cohort.bed", tss="genes.gtf.gz")  # doctest: +SKIP
-    >>> nam.tl.fit(adata, "donor", pcs)  # doctest: +SKIP
+    >>> files = nam.datasets.simulate_files("cohort", n_donors=20, cells_per_donor=20, n_genes=150, n_variants=500)
+    >>> adata, pcs = nam.pp.recipe(ad.read_h5ad(files["counts"]), "donor", files["genotypes"], n_comps=10)
+    >>> adata.obsm["X_pca"].shape[1], pcs.shape[1]
+    (10, 5)
+    >>> adata.uns["nam_qc"]["step"].iloc[-1]
+    'filter_genes_by_mean'
     """
-    get_matrix(adata, layer)
     check_count("n_comps", n_comps)
     check_count("n_genotype_comps", n_genotype_comps)
-    if tss is not None and genotypes is None:
-        msg = "`tss` serves to find genes near SNPs, so it needs `genotypes`. Give both, or neither."
-        raise ValueError(msg)
-    cells = Selection(adata, layer, n_jobs)
-    donors_of(cells, donor_key)
-    sites = None if tss is None else as_tss(tss)
-    snps = None if genotypes is None else Selection(as_genotypes(genotypes))
+    pca_options = PcaOptions(n_genotype_comps, max_r2, relatives)
+    with unwrapped(adata, donor_key, in_place=False) as (counts, donor_key, donors):
+        genotypes = _genotypes_in(donors) if genotypes is None else genotypes
+        if tss is not None and genotypes is None:
+            msg = "`tss` serves to find genes near SNPs, so it needs `genotypes`. Give both, or neither."
+            raise ValueError(msg)
+        cells = Selection(_with_counts(counts, layer, use_raw), layer, n_jobs)
+        donors_of(cells, donor_key)  # a wrong key should fail before the files are read
+        sites = None if tss is None else as_tss(tss)
+        snps = None if genotypes is None else Selection(as_genotypes(genotypes, n_jobs))
 
-    if snps is not None:
-        select_genotyped(cells, donor_key, snps.adata.obs_names)
-    if score_key is not None:
-        select_by_score(cells, score_key, min_score)
-    if cell_deviations is not None:
-        select_by_counts(cells, cell_deviations, deviation)
-    if donor_deviations is not None:
-        select_by_size(cells, donor_key, donor_deviations, deviation)
-    select_by_rate(cells, min_rate)
-    if snps is not None:
-        _, ids, sizes = donors_of(cells, donor_key)
-        snps.rows, snps.steps = snps.adata.obs_names.isin(ids[sizes > 0]), cells.steps
-        select_snps(snps, min_carriers, max_missing)
-    if n_top_genes is not None:
-        select_by_mean(cells, n_top_genes)
-    genotype_pcs = None
-    if snps is not None:
-        if sites is not None:
-            select_near_snps(cells, snps.adata.var[snps.columns], sites, window, gene_symbols)
-        genotype_pcs = masked_pca(snps.adata, snps.rows, snps.columns, n_genotype_comps, max_r2)
-    del snps  # frees genotypes that were read here before the counts are copied
-
-    result = cells.result()
+        select_real_donors(cells, donor_key, () if snps is None else snps.adata.obs_names)
+        if snps is not None:
+            select_genotyped(cells, donor_key, snps.adata.obs_names)
+            messages = select_called(cells, donor_key, snps.adata)
+        if score_key is not None:
+            select_by_score(cells, score_key, min_score)
+        if cell_deviations is not None:
+            select_by_counts(cells, cell_deviations, deviation)
+        if donor_deviations is not None:
+            select_by_size(cells, donor_key, donor_deviations, deviation)
+        select_by_rate(cells, min_rate)
+        if snps is not None:
+            snps.rows, snps.steps = snps.adata.obs_names.isin(remaining_donors(cells, donor_key)), cells.steps
+            select_snps(snps, min_carriers, max_missing)
+        if n_top_genes is not None:
+            select_by_mean(cells, n_top_genes)
+        genotype_pcs = None
+        if snps is not None:
+            if sites is not None:
+                select_near_snps(cells, snps.adata.var[snps.columns], sites, window, gene_symbols)
+            with limited_blas(n_jobs):
+                genotype_pcs = masked_pca(snps.adata, snps.rows, snps.columns, pca_options)
+            genotype_pcs.attrs["warnings"][:0] = messages
+            if (
+                ~remaining_donors(cells, donor_key).isin(genotype_pcs.index)
+            ).any():  # few calls at the SNPs that passed
+                select_genotyped(cells, donor_key, genotype_pcs.index)
+        del snps  # frees genotypes that were read here before the counts are copied
+        result = cells.result()
     pca(result, n_comps, layer=layer, rng=rng, n_jobs=n_jobs)
     return result, genotype_pcs
+
+
+def _with_counts(adata: AnnData, layer: str | None, use_raw: bool) -> AnnData:
+    """`adata` or, with `use_raw`, an object with its cells' annotations and the matrix and genes of `.raw`."""
+    source = expression_source(adata, layer, use_raw)
+    if not use_raw:
+        return adata
+    # These notes describe `X`, which is left behind.
+    uns = {key: value for key, value in adata.uns.items() if key not in ("log1p", "hvg")}
+    return AnnData(source.X, source.obs, source.var, uns, obsm=dict(adata.obsm), obsp=dict(adata.obsp))
+
+
+def _genotypes_in(donors: Any) -> AnnData | None:
+    """The variants in a container's table of donors, which may have several modalities or hold other variables."""
+    tables = donors.mod.values() if hasattr(donors, "mod") else [donors]
+    return next((table for table in tables if isinstance(table, AnnData) and "chrom" in table.var.columns), None)

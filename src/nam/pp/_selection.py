@@ -1,15 +1,14 @@
 """The cells and genes (or donors and SNPs) that have passed so far, and a record of each step."""
 
 from functools import cached_property, partial
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from nam._matrix import check_values, get_matrix, is_logged, map_row_blocks
-from nam._utils import check_choice, check_positive, logger, warn
+from nam._matrix import check_values, expression_source, get_matrix, is_logged, map_row_blocks, match_genes
+from nam._utils import check_choice, check_positive, examples, logger, warn
 
 from ._kernels import column_sums
 from ._subset import subset
@@ -20,11 +19,13 @@ QC_KEY = "nam_qc"
 class Selection:
     """Filters narrow these masks; the data is copied once, at the end, so an error changes nothing."""
 
-    def __init__(self, adata: AnnData, layer: str | None = None, n_jobs: int | None = None) -> None:
+    def __init__(
+        self, adata: AnnData, layer: str | None = None, n_jobs: int | None = None, *, use_raw: bool = False
+    ) -> None:
         if not isinstance(adata, AnnData):
             msg = f"Expected an AnnData object, not {type(adata).__name__}."
             raise TypeError(msg)
-        self.adata, self.layer, self.n_jobs = adata, layer, n_jobs
+        self.adata, self.layer, self.n_jobs, self.use_raw = adata, layer, n_jobs, use_raw
         self.rows, self.columns = np.ones(adata.n_obs, dtype=bool), np.ones(adata.n_vars, dtype=bool)
         self.steps: list[tuple[str, str, str, int, int, int]] = []
 
@@ -45,10 +46,22 @@ class Selection:
             self.__dict__.pop("gene_sums", None)
 
     @cached_property
+    def source(self) -> AnnData:
+        """The object whose matrix the filters judge: `adata`, or a stand-in for its `.raw`."""
+        return expression_source(self.adata, self.layer, self.use_raw)
+
+    @cached_property
     def gene_sums(self) -> np.ndarray:
         """For each gene, over the cells that are left: the cells that express it, and its total."""
-        function = partial(_gene_sums, self.rows, is_logged(self.adata, self.layer))
-        return np.asarray(sum(map_row_blocks(function, get_matrix(self.adata, self.layer), self.n_jobs)))[:, :2]
+        function = partial(_gene_sums, self.rows, is_logged(self.source, self.layer))
+        sums = np.asarray(sum(map_row_blocks(function, get_matrix(self.source, self.layer), self.n_jobs)))[:, :2]
+        if self.source.var_names.equals(self.adata.var_names):
+            return sums
+        columns = match_genes(self.adata.var_names, self.source.var_names)
+        if (columns < 0).any():
+            msg = f"`adata.raw` lacks the genes {examples(self.adata.var_names[columns < 0])}. Name them alike in both."
+            raise ValueError(msg)
+        return sums[columns]
 
     def result(self) -> AnnData:
         """A new object with what is left, and the steps appended to its table."""
@@ -71,13 +84,6 @@ class Selection:
 def _gene_sums(kept: np.ndarray, logged: bool, rows: slice, block: sparse.csr_matrix) -> np.ndarray:
     check_values(block, logged=logged)
     return column_sums(block.data, block.indices, block.indptr, kept[rows], block.shape[1])
-
-
-def check_fraction(name: str, value: object) -> None:
-    """Raise unless `value` lies in [0, 1]."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        msg = f"`{name}` must be a fraction from 0 to 1 (0.05 for 5%), not {value!r}."
-        raise ValueError(msg)
 
 
 def usual_range(values: np.ndarray, n_deviations: float, deviation: str) -> tuple[float, float]:

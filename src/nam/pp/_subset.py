@@ -1,13 +1,14 @@
 """Subset an AnnData object with one copy of what is kept, where indexing both axes makes two."""
 
 from copy import deepcopy
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from nam._matrix import count_stored, dask_row_chunks, iter_row_blocks
+from nam._matrix import count_stored, dask_row_bands, iter_row_blocks
 from nam._utils import in_memory, is_dask
 
 from ._kernels import copy_kept
@@ -73,7 +74,7 @@ def _take_chunks(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
         da.from_delayed(
             delayed(take_csr)(block, rows[part], shared), (int(rows[part].sum()), int(columns.sum())), meta=meta
         )
-        for part, block in dask_row_chunks(matrix)
+        for part, block in chain.from_iterable(dask_row_bands(matrix, matrix.numblocks[0]))
         if rows[part].any()
     ]
     return da.concatenate(chunks)

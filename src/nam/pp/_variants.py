@@ -1,28 +1,29 @@
 """Walk over the variants of a genotype matrix."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from os import PathLike
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
 from nam import io
 from nam._utils import examples, is_dask
+from nam._utils.lazy import DaskChunks
 
 GenotypeInput: TypeAlias = AnnData | str | PathLike[str] | Sequence[str | PathLike[str]]
 
 _BLOCK_VALUES = 2_000_000
-# PLINK's codes for the human sex chromosomes and mitochondrion.
-_ALIASES = {"23": "X", "24": "Y", "25": "X", "XY": "X", "PAR1": "X", "PAR2": "X", "26": "MT", "M": "MT"}
+# A sample of variants comes from this many stretches, so that most blocks of a large file need not be read.
+_N_STRETCHES, _STRETCH_LENGTH = 200, 1000
 
 
-def as_genotypes(genotypes: GenotypeInput) -> AnnData:
+def as_genotypes(genotypes: GenotypeInput, n_jobs: int | None = None) -> AnnData:
     """Read the genotypes if they are given as a path."""
     if isinstance(genotypes, str | PathLike | list | tuple):
-        return io.read_genotypes(genotypes)
+        return io.read_genotypes(genotypes, n_jobs=n_jobs)
     if not isinstance(genotypes, AnnData):
         msg = (
             f"`genotypes` must be a path or an AnnData of donors x variants, not {type(genotypes).__name__}. "
@@ -36,31 +37,25 @@ def as_genotypes(genotypes: GenotypeInput) -> AnnData:
     return genotypes
 
 
-def chromosomes(names: pd.Series) -> pd.Categorical:
-    """One spelling for each chromosome."""
-    codes, distinct = pd.factorize(names, use_na_sentinel=False)
-    plain = [str(name).strip().upper().removeprefix("CHR").removesuffix(".0").lstrip("0") for name in distinct]
-    return pd.Categorical([_ALIASES.get(name, name) for name in plain])[codes]
+def spread_sample(variants: np.ndarray, size: int) -> np.ndarray:
+    """A mask of at most `size` of the chosen `variants`, spread along the genome."""
+    numbers = np.flatnonzero(variants)
+    if len(numbers) > _N_STRETCHES * _STRETCH_LENGTH:
+        numbers = np.concatenate([part[:_STRETCH_LENGTH] for part in np.array_split(numbers, _N_STRETCHES)])
+    sample = np.zeros(len(variants), dtype=bool)
+    sample[numbers[np.linspace(0, len(numbers) - 1, min(size, len(numbers))).round().astype(int)]] = True
+    return sample
 
 
 def iter_variant_blocks(
     genotypes: AnnData, donors: np.ndarray, variants: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the numbers of some chosen variants, and a fresh float32 array of them x the chosen donors."""
-    matrix = genotypes.X
-    if matrix is None or 0 in genotypes.shape:
+    if genotypes.X is None or 0 in genotypes.shape:
         msg = "The genotypes hold no values in `X`. Read them with `nam.io.read_genotypes`."
         raise ValueError(msg)
-    if is_dask(matrix):
-        edges = np.cumsum([0, *matrix.chunks[1]]).tolist()
-    else:
-        edges = [*range(0, genotypes.n_vars, max(256, _BLOCK_VALUES // genotypes.n_obs)), genotypes.n_vars]
-    for index in range(len(edges) - 1):
-        columns = slice(edges[index], edges[index + 1])
-        if not variants[columns].any():
-            continue
-        block = matrix.blocks[:, index].compute() if is_dask(matrix) else matrix[:, columns]
-        block = (block.toarray() if sparse.issparse(block) else np.asarray(block)).T[variants[columns]]
+    for columns, stored in _iter_columns(genotypes.X, variants):
+        block = stored.T[variants[columns]]
         block = np.ascontiguousarray(block if donors.all() else block.compress(donors, axis=1), dtype=np.float32)
         lowest, highest = np.fmin.reduce(block, axis=None), np.fmax.reduce(block, axis=None)
         if lowest < -0.01 or highest > 2.01:
@@ -70,3 +65,48 @@ def iter_variant_blocks(
             )
             raise ValueError(msg)
         yield columns.start + np.flatnonzero(variants[columns]), block
+
+
+def _iter_columns(matrix: Any, wanted: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield each band of columns that has a wanted one, as a dense array."""
+    n_donors, n_variants = matrix.shape
+    if is_dask(matrix):
+        from dask.base import compute
+
+        chunks = DaskChunks(matrix)
+        for band, edges in enumerate(pairwise(np.cumsum([0, *matrix.chunks[1]]).tolist())):
+            if wanted[slice(*edges)].any():
+                parts = [_dense(part) for part in compute(*chunks.delayed([[row[band] for row in chunks.keys]])[0])]
+                yield slice(*edges), parts[0] if len(parts) == 1 else np.vstack(parts)
+        return
+    # Each band of a CSR matrix would cost a scan of all of it.
+    matrix = matrix.to_memory() if getattr(matrix, "format", "") == "csr" and not sparse.issparse(matrix) else matrix
+    matrix = matrix.tocsc() if sparse.issparse(matrix) else matrix
+    for edges in pairwise([*range(0, n_variants, max(256, _BLOCK_VALUES // n_donors)), n_variants]):
+        if wanted[slice(*edges)].any():
+            yield slice(*edges), _dense(matrix[:, slice(*edges)])
+
+
+def _dense(block: Any) -> np.ndarray:
+    return block.toarray() if sparse.issparse(block) else np.asarray(block)
+
+
+def standardize(block: np.ndarray) -> np.ndarray:
+    """Centre and scale each row in place, with missing calls at 0.
+
+    Returns the frequencies of the counted alleles, and NaN for a variant that does not vary.
+    """
+    varies = np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)
+    missing = np.isnan(block)
+    n_called = block.shape[1]
+    if any_missing := missing.any():
+        block[missing] = 0
+        n_called = np.maximum(n_called - missing.sum(axis=1), 1)
+    mean = block.sum(axis=1) / n_called
+    variance = mean * (1 - mean / 2)
+    varies &= variance > 0
+    block -= mean.astype(np.float32)[:, None]
+    block /= np.sqrt(np.where(varies, variance, 1), dtype=np.float32)[:, None]
+    if any_missing:
+        block[missing] = 0
+    return np.where(varies, mean / 2, np.nan)
