@@ -65,4 +65,4 @@ def test_one_family_cannot_be_split():
     genotypes = make_genotypes(10)
     genotypes.X[2:] = [child_of(genotypes.X[0], genotypes.X[1], seed) for seed in range(8)]
     with pytest.warns(UserWarning, match="describe families"):
-        assert len(nam.pp.genotype_pca(genotypes)) == 10
+        assert len(nam.pp.genotype_pca(genotypes, relatives="project")) == 10

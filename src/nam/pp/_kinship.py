@@ -22,7 +22,9 @@ NO_PAIRS = pd.DataFrame({"first": np.empty(0, int), "second": np.empty(0, int), 
 
 # Kinship is 1/2 for duplicates, 1/4 for parent and child, 1/8 for half-siblings and 1/16 for cousins.
 # These limits lie halfway between, on a log scale.
-_DUPLICATE, _RELATED = 2**-1.5, 2**-3.5
+_DUPLICATE, _FIRST_DEGREE, _RELATED = 2**-1.5, 2**-2.5, 2**-3.5
+# A donor's kinship to its next closest after this many is taken to come from ancestry.
+_MOST_RELATIVES = 8
 _N_SAMPLED, _FEWEST_VARIANTS, _LD_WINDOW = 20_000, 100, 50
 # The genome is cut into this many parts. Their disagreement measures the noise of a kinship.
 _N_PARTS = 8
@@ -49,9 +51,11 @@ def related_pairs(
                 # Relatives are alike all along the genome, and not only in one region such as the MHC.
                 by_part = [_kinship(part, np.full(len(close), donor), close) for part in parts]
                 close = close[np.median(by_part, axis=0) > threshold / 2]
-                found.append(np.array([rows[close], np.full(len(close), rows[donor]), kinship[close]]))
+                found.append(np.array([close, np.full(len(close), donor), kinship[close]]))
+        found = [_above_background(np.hstack(found), whole)]
     pairs = pd.DataFrame(np.hstack(found).T, columns=["first", "second", "kinship"])
-    return pairs.astype({"first": int, "second": int}).sort_values("kinship", ascending=False, kind="stable")
+    pairs[["first", "second"]] = rows[pairs[["first", "second"]].to_numpy(dtype=int)]
+    return pairs.sort_values("kinship", ascending=False, kind="stable")
 
 
 def has_duplicates(pairs: pd.DataFrame) -> bool:
@@ -104,6 +108,7 @@ def _independent_calls(
         certain = np.abs(block - rounded) <= 0.2
         # Poorly imputed dosages lie near the mean in every donor, which would make all donors alike.
         usable = certain.sum(axis=1) >= 0.7 * (n_donors - np.isnan(block).sum(axis=1))
+        usable &= np.mean(rounded == 1, axis=1) <= 0.5 + 2 / np.sqrt(n_donors)
         usable &= ~np.isnan(standardize(block))
         if usable.any():
             usable[usable] = prune(block[usable], chromosomes[numbers[usable]])
@@ -126,6 +131,20 @@ def _noise_ceiling(parts: list[np.ndarray]) -> float:
     by_part = np.array([_kinship(part, first, second) for part in parts])
     standard_error = np.sqrt(np.median(by_part.var(axis=0, ddof=1)) / len(parts))
     return float(-ndtri(_FALSE_ALARM / (n_donors * (n_donors - 1) / 2)) * standard_error)
+
+
+def _above_background(pairs: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """Drop the distant pairs (columns of first, second, kinship) that are hardly closer than many others.
+
+    People whose two parents come from distant populations are unusually heterozygous, and all look a little related.
+    """
+    if len(bits) <= 2 * _MOST_RELATIVES:
+        return pairs
+    members, background = pairs[:2].astype(int), np.zeros(len(bits))
+    for donor in np.unique(members[:, pairs[2] < _FIRST_DEGREE]):
+        kinship = _kinship(bits, np.full(len(bits), donor), np.arange(len(bits)))
+        background[donor] = np.sort(kinship)[-2 - _MOST_RELATIVES]  # the last is the donor itself
+    return pairs[:, (pairs[2] >= _FIRST_DEGREE) | (pairs[2] - background[members].min(axis=0) > _RELATED / 2)]
 
 
 @njit(nogil=True, cache=CACHE)
