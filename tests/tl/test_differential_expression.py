@@ -3,7 +3,18 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from gene_helpers import ARRAY_TYPES, EXPECTED, as_array_type, edger_tests, onek1k, planted, symbols
+from gene_helpers import (
+    ARRAY_TYPES,
+    EXPECTED,
+    as_array_type,
+    counts_in_raw,
+    edger_tests,
+    labelled,
+    onek1k,
+    planted,
+    symbols,
+    with_people,
+)
 
 import nam
 
@@ -44,6 +55,74 @@ def test_permuted_gcs_give_five_percent(method):
         adata.obs["nam_gc"] = pd.Categorical(gc)
         pvals.append(run(adata, method=method)["pval"])
     assert 0.025 < (pd.concat(pvals) < 0.05).mean() < 0.085
+
+
+def donor_counts(n_donors, rng, n_genes=500):
+    """Negative-binomial counts whose genes differ in mean and in dispersion."""
+    mean = np.geomspace(15, 500, n_genes)
+    dispersion = (0.04 + 1 / mean) * rng.lognormal(0, 0.7, n_genes)
+    return rng.poisson(mean * rng.gamma(1 / dispersion, dispersion, (n_donors, n_genes)))
+
+
+def one_cell_each(counts, gc):
+    return labelled(counts, range(len(counts)), [0] * len(counts), gc)
+
+
+def assert_calibrated(table):
+    assert 0.01 < (table["pval"] < 0.05).mean() < 0.07
+    assert (table["pval"] < 0.001).mean() < 0.003
+    assert (table["pval_adj"] < 0.05).sum() <= 1
+
+
+@pytest.mark.parametrize("sizes", [(3, 3), (3, 25)])
+@pytest.mark.parametrize("method", ["pydeseq2", "edger", "edger_legacy"])
+def test_few_or_unbalanced_donors_give_no_false_genes(method, sizes):
+    counts = donor_counts(sum(sizes), np.random.default_rng(0), 1500 if method == "pydeseq2" else 700)
+    assert_calibrated(run(one_cell_each(counts, np.repeat([0, 1], sizes)), method=method, min_cells=1))
+
+
+@pytest.mark.parametrize("covariates", [None, "age"])
+@pytest.mark.parametrize("sizes", [(3, 4), (4, 20)])
+@pytest.mark.parametrize("method", ["pydeseq2", "edger"])
+def test_one_outlying_donor_makes_no_gene_significant_and_hides_few(method, sizes, covariates):
+    rng = np.random.default_rng(0)
+    counts = donor_counts(sum(sizes), rng, 300)
+    counts[0, ::15] *= np.tile([8, 30, 100, 1000], 5)
+    counts[: sizes[0], 1::30] *= 10
+    adata = one_cell_each(counts, np.repeat([0, 1], sizes))
+    adata.obs["age"] = rng.uniform(20, 80, adata.n_obs)
+    table = run(adata, method=method, covariates=covariates, min_cells=1).set_index("gene")
+    called = table["pval_adj"].reindex(adata.var_names) < 0.05
+    assert called[::15].sum() == 0
+    assert called[1::30].sum() >= 8
+
+
+def test_a_contrast_that_rests_on_one_donor_is_refused():
+    adata = planted()
+    adata.obs["batch"] = (adata.obs["nam_gc"] == "0") & (adata.obs["donor"] != "d0")
+    with pytest.raises(ValueError, match="all donors but one"):
+        run(adata, covariates="batch")
+
+
+@pytest.mark.parametrize("design", ["nested", "mixed", "paired"])
+def test_repeat_samples_count_as_one_person(design):
+    rng, person = np.random.default_rng(0), np.repeat(np.arange(10), [2, 6, 3, 4, 2, 5, 2, 3, 6, 4])
+    switched = {"nested": False, "mixed": np.isin(np.arange(37), [2, 9, 20]), "paired": np.arange(37) % 2 == 0}
+    gc = (person < 4) ^ switched[design]
+    counts = rng.poisson(donor_counts(10, rng)[person] * rng.gamma(50, 1 / 50, (37, 500)))
+    counts[~gc, :10] *= 2 if design == "paired" else 8
+    adata = one_cell_each(counts, gc.astype(int))
+    adata.obs["age"] = rng.uniform(20, 80, 10)[person] + rng.uniform(0, 3, 37)
+    table = run(with_people(adata, person), covariates="age", min_cells=1)
+    changed = table["gene"].astype(int) < 10
+    assert (table.loc[changed, "pval_adj"] < 0.05).sum() >= 8
+    assert (table.loc[~changed, "pval"] < 0.05).mean() < 0.07
+    assert (table.loc[~changed, "pval_adj"] < 0.05).sum() <= 2
+    assert table.at[0, "n_donors"] == len(set(person[~gc]))
+
+
+def test_counts_in_raw():
+    pd.testing.assert_frame_equal(run(counts_in_raw(planted()), use_raw=True), run(planted()))
 
 
 def test_agrees_with_edger():

@@ -6,60 +6,39 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ._design import Replicates, UntestableError, design_matrix
+from ._outlying_donors import pvals_without_outlier
+
 # Both methods borrow their dispersions and size factors across genes.
 MIN_GENES = 10
-
-
-class UntestableError(Exception):
-    """A contrast that the data cannot support. The message says why."""
+# Only p-values below this are checked for an outlying donor. The others claim nothing.
+_CHECKED_BELOW = 0.05
 
 
 def run_contrast(
-    counts: np.ndarray,
-    in_group: np.ndarray,
-    covariates: pd.DataFrame,
-    *,
-    model: Callable[[np.ndarray, np.ndarray], pd.DataFrame],
-    min_donors: int,
-    min_counts: int,
+    rows: Replicates, *, model: Callable[[np.ndarray, np.ndarray], pd.DataFrame], min_donors: int, min_counts: int
 ) -> pd.DataFrame:
-    """Test the donors `in_group` against the others: genes by p-value, indexed by position."""
+    """Test the rows in the group against the others. Genes are sorted by p-value and indexed by position."""
+    counts, in_group = rows.counts, rows.in_group
     smaller = min(in_group.sum(), (~in_group).sum())
     if smaller < min_donors:
         raise UntestableError("too few donors")
-    design = design_matrix(in_group, covariates)
+    design = design_matrix(in_group, rows.covariates)
     genes = expressed_genes(counts, smaller, min_counts)
     if len(genes) < MIN_GENES:
         raise UntestableError("too few expressed genes")
-    if not counts[:, genes].any(axis=1).all():
+    tested = counts[:, genes]
+    if not tested.any(axis=1).all():
         raise UntestableError("a donor has no counts in the expressed genes")
 
-    table = model(counts[:, genes], design).set_axis(genes)
+    table = model(tested, design).set_axis(genes)
+    pvals = table["pval"].to_numpy()
+    table["pval"] = np.where(pvals < _CHECKED_BELOW, np.maximum(pvals, pvals_without_outlier(tested, design)), pvals)
     known = table["pval"].notna()
     table["pval_adj"] = np.nan
     table.loc[known, "pval_adj"] = stats.false_discovery_control(table.loc[known, "pval"])
-    table["log2cpm"] = np.log2(1 + 1e6 * counts[:, genes] / counts.sum(axis=1, keepdims=True)).mean(axis=0)
+    table["log2cpm"] = np.log2(1 + 1e6 * tested / counts.sum(axis=1, keepdims=True)).mean(axis=0)
     return table.iloc[np.lexsort((-table["score"].abs(), table["pval"]))]
-
-
-def design_matrix(in_group: np.ndarray, covariates: pd.DataFrame) -> np.ndarray:
-    """An intercept, the covariates that add something among these donors, and last the group."""
-    design = np.ones((len(in_group), 1))
-    for _, values in covariates.items():
-        if pd.api.types.is_numeric_dtype(values):
-            centred = values.to_numpy(float) - values.to_numpy(float).mean()
-            columns = [centred / (centred.std() or 1)]
-        else:
-            columns = list(pd.get_dummies(values, dtype=float).to_numpy().T)
-        for column in columns:
-            wider = np.column_stack([design, column])
-            design = wider if np.linalg.matrix_rank(wider) > design.shape[1] else design
-    design = np.column_stack([design, in_group])
-    if design.shape[1] >= len(design):
-        raise UntestableError("too few donors for the covariates")
-    if np.linalg.matrix_rank(design) < design.shape[1]:
-        raise UntestableError("the covariates determine the GC")
-    return design
 
 
 def expressed_genes(counts: np.ndarray, n_smaller: int, min_counts: int) -> np.ndarray:

@@ -7,12 +7,16 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from nam._utils import import_extra, logger
 
+# DESeq2's prior on a log dispersion has a variance of at least 0.25, which is worth this many degrees of freedom.
+_PRIOR_DF = 9
+
 
 def run_pydeseq2(counts: np.ndarray, design: np.ndarray, n_jobs: int) -> pd.DataFrame:
-    """DESeq2's Wald test."""
+    """DESeq2's Wald statistic, compared with a t distribution since the dispersions are estimated."""
     # Importing PyDESeq2 changes the warning filters, and it warns of each fallback in each contrast.
     with warnings.catch_warnings(record=True) as caught:
         from pydeseq2.dds import DeseqDataSet
@@ -39,8 +43,12 @@ def run_pydeseq2(counts: np.ndarray, design: np.ndarray, n_jobs: int) -> pd.Data
         tests.summary()
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         logger.info("PyDESeq2: %s", message)
-    columns = {"log2FoldChange": "log2fc", "stat": "score", "pvalue": "pval"}
-    return tests.results_df[list(columns)].rename(columns=columns).reset_index(drop=True)
+    results = tests.results_df.reset_index(drop=True)
+    # Satterthwaite's degrees of freedom: the Poisson share of a count's variance is known, and the rest estimated.
+    share = 1 - 1 / (1 + data.var["dispersions"].to_numpy() * results["baseMean"])
+    df = (design.shape[0] - design.shape[1] + _PRIOR_DF) / np.maximum(share, 0.01) ** 2
+    pval = (2 * special.stdtr(df, -results["stat"].abs())).where(results["pvalue"].notna())
+    return pd.DataFrame({"log2fc": results["log2FoldChange"], "score": results["stat"], "pval": pval})
 
 
 def run_edger(counts: np.ndarray, design: np.ndarray, *, legacy: bool) -> pd.DataFrame:

@@ -8,16 +8,17 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from tqdm import tqdm
 
 from nam._matrix import expression_source, gene_names, sum_counts
-from nam._store import check_writable, renumber, split_cells, stored_params, write_record
+from nam._store import check_writable, donor_people, renumber, split_cells, stored_params, write_record
 from nam._utils import check_choice, check_count, examples, warn
+from nam._utils.progress import progress
 from nam._utils.selection import Labels, choose, present
 from nam._utils.threads import count_threads
 
-from ._contrast import UntestableError, run_contrast
+from ._contrast import run_contrast
 from ._count_models import run_edger, run_pydeseq2
+from ._design import UntestableError, replicates
 from ._pseudobulk import donor_traits
 
 _CONTRAST = ["oc", "gc", "reference"]
@@ -45,7 +46,8 @@ def differential_expression(
     """Test genes between GCs within each OC, on summed counts with donors as the replicates.
 
     The GCs were learnt from these same cells, so the p-values rank genes and do not confirm them.
-    A contrast that the data cannot support is skipped with a warning.
+    A gene with an outlying donor must also pass a test without that donor. If the fit had a `person_key`, the
+    replicates are people. A contrast that the data cannot support is skipped with a warning.
 
     Parameters
     ----------
@@ -62,8 +64,8 @@ def differential_expression(
         Columns of `adata.obs` with one value for each donor, to adjust for. Numbers enter as linear terms
         and anything else as categories. Donors with a missing value are left out.
     method
-        PyDESeq2's Wald test, or edgeR's quasi-likelihood F-test, which needs the ``edger`` extra.
-        ``"edger_legacy"`` is that test as edgeR 3 ran it.
+        PyDESeq2's Wald statistic, compared with a t distribution; or edgeR's quasi-likelihood F-test, which needs
+        the ``edger`` extra. ``"edger_legacy"`` is that test as edgeR 3 ran it.
     min_cells
         A donor takes part in an OC if it has this many cells there.
     min_donors
@@ -78,7 +80,7 @@ def differential_expression(
     gene_symbols
         A column of `adata.var` with the names that tables and plots show. By default that of the markers.
     n_jobs
-        The number of cores to use. PyDESeq2 starts a process on each.
+        The number of threads.
     key
         The `key_added` of the fit.
     copy
@@ -112,20 +114,22 @@ def differential_expression(
     usable &= traits.notna().all(axis=1)
     counts, totals = sum_counts(source, layer, renumber(codes, usable.to_numpy()), n_jobs=n_jobs)
     samples, traits = samples[usable], traits[usable]
+    people = donor_people(adata, key)[samples["donor"]].to_numpy()
     model = partial(run_edger, legacy=method == "edger_legacy")
     if method == "pydeseq2":
         model = partial(run_pydeseq2, n_jobs=n_jobs)
     test = partial(run_contrast, model=model, min_donors=min_donors, min_counts=min_counts)
 
     results, skipped = [], []
-    for one_oc, one_gc in tqdm(list(product(ocs, gcs)), "Contrasts", disable=None, leave=False, delay=2):
+    for one_oc, one_gc in progress(list(product(ocs, gcs)), "Contrasts"):
         sides = all_gcs if reference == "rest" else [one_gc, reference]
         rows = ((samples["oc"] == one_oc) & samples["gc"].isin(sides)).to_numpy() & (totals > 0)
         in_group = (samples["gc"] == one_gc).to_numpy()[rows]
+        own = replicates(counts[rows], in_group, traits[rows], people[rows], min_pairs=min_donors)
         about = {"oc": one_oc, "gc": one_gc, "reference": reference}
-        about |= {"n_donors": in_group.sum(), "n_reference": (~in_group).sum()}
+        about |= {"n_donors": own.in_group.sum(), "n_reference": (~own.in_group).sum()}
         try:
-            results.append(test(counts[rows], in_group, traits[rows]).assign(**about))
+            results.append(test(own).assign(**about))
         except UntestableError as reason:
             skipped.append({**about, "reason": str(reason)})
     _report(skipped, len(results))

@@ -1,0 +1,27 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nam.tl._count_models import run_pydeseq2
+
+
+@pytest.mark.parametrize("n_covariates", [0, 2])
+def test_gives_pydeseq2s_own_results_on_hard_genes(n_covariates, monkeypatch):
+    rng, n_donors = np.random.default_rng(0), 16
+    design = np.column_stack([np.ones(n_donors), rng.normal(size=(n_donors, n_covariates)), np.arange(n_donors) < 7])
+    counts = rng.poisson(np.geomspace(1, 3000, 60) * rng.gamma(8, 1 / 8, (n_donors, 60)))
+    counts[:7, 20] = 0
+    counts[3, 30] *= 200
+    counts[:, 40:45] = rng.poisson(50, (n_donors, 5))
+    with warnings.catch_warnings():
+        # Importing PyDESeq2 changes the warning filters.
+        from pydeseq2.default_inference import DefaultInference
+
+        from nam.tl import _batched_inference
+
+    monkeypatch.setattr(_batched_inference, "_BATCH_VALUES", 1000)
+    batched = run_pydeseq2(counts, design, 2)
+    monkeypatch.setattr(_batched_inference, "BatchedInference", lambda _: DefaultInference(n_cpus=1))
+    pd.testing.assert_frame_equal(batched, run_pydeseq2(counts, design, 1), atol=2e-3, rtol=2e-3)
