@@ -9,11 +9,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
-from nam._store import cell_labels, check_writable, donor_gcs, stored_fit, write_record
+from nam._store import cell_labels, check_writable, donor_gcs, donor_people, fit_params, write_record
 from nam._utils import check_count, make_rng
 from nam._utils.ids import obs_column
 
 from ._join_donors import indexed_by_donor, one_row_per_donor, rows_for
+from ._trait_tests import TraitTest, compare_gcs
 
 
 def association(
@@ -27,9 +28,13 @@ def association(
 ) -> AnnData | None:
     """Test whether the GCs differ in donor traits such as disease, sex, age or batch.
 
-    Each donor counts once. A numeric trait gets a Kruskal-Wallis test. A categorical or two-valued one gets a
-    chi-squared test whose p-value comes from permutations, so that small GCs do no harm. Make numbered batches
-    categorical first. Donors without a value are left out, and a trait or GC that does not vary gives NaN.
+    A numeric trait gets a Kruskal-Wallis test, and a categorical or two-valued one a chi-squared test. Make
+    numbered batches categorical first. The p-value comes from permutations, so that small GCs and tied values
+    do no harm. The exception is a numeric trait with few ties and at least eight donors in every GC, where the
+    usual approximation holds.
+
+    Each donor counts once, or each person if the fit had a `person_key`. Donors without a value are left out,
+    and a trait or GC that does not vary gives NaN.
 
     Parameters
     ----------
@@ -38,7 +43,7 @@ def association(
     traits
         Columns of ``obs`` that are constant within a donor, or a table indexed by donor.
     n_permutations
-        The smallest p-value of a categorical trait is 1 / (`n_permutations` + 1).
+        The smallest p-value from permutations is 1 / (`n_permutations` + 1).
     rng
         Seed or generator for the permutations.
     key
@@ -54,7 +59,7 @@ def association(
     check_count("n_permutations", n_permutations)
     rng, cells = make_rng(rng), cell_labels(adata, key)["donor"].array
     if isinstance(traits, pd.DataFrame | pd.Series):
-        donor_key = stored_fit(adata, key)["params"]["donor_key"]
+        donor_key = fit_params(adata, key)["donor_key"]
         table = indexed_by_donor(pd.DataFrame(traits), donor_key, cells.categories)
         table = rows_for(cells.categories, table, "`traits`")
     elif isinstance(traits, str | PathLike) and Path(traits).is_file():
@@ -71,32 +76,13 @@ def association(
 
     gcs = donor_gcs(adata, key)
     table = table.loc[gcs.index]
-    rows = [
-        (str(name), *_test(trait.dropna(), gcs[trait.notna()], n_permutations, rng)) for name, trait in table.items()
-    ]
-    result = pd.DataFrame(rows, columns=["trait", "test", "n_donors", "statistic", "effect", "pval"])
+    people, rows = donor_people(adata, key)[gcs.index].to_numpy(), []
+    for name, trait in table.items():
+        known = trait.notna().to_numpy()
+        test = compare_gcs(trait[known], gcs.cat.codes.to_numpy()[known], people[known], n_permutations, rng)
+        rows.append((str(name), *test))
+    result = pd.DataFrame(rows, columns=["trait", *TraitTest._fields])
     tested = result["pval"].notna()
     result["pval_adj"] = np.nan
     result.loc[tested, "pval_adj"] = stats.false_discovery_control(result["pval"][tested])
     return write_record(adata, key, "association", {"n_permutations": n_permutations}, copy=copy, table=result)
-
-
-def _test(
-    trait: pd.Series, gcs: pd.Series, n_permutations: int, rng: np.random.Generator
-) -> tuple[str, int, float, float, float]:
-    n_donors = len(trait)
-    if min(trait.nunique(), gcs.nunique()) < 2:
-        return "none", n_donors, np.nan, np.nan, np.nan
-    if pd.api.types.is_numeric_dtype(trait) and trait.nunique() > 2:
-        statistic, pval = stats.kruskal(*(values for _, values in trait.astype(float).groupby(gcs, observed=True)))
-        return "kruskal", n_donors, statistic, statistic / (n_donors - 1), pval
-    observed = stats.contingency.crosstab(pd.factorize(trait)[0], pd.factorize(gcs)[0]).count
-    expected = stats.contingency.expected_freq(observed)
-    null = stats.random_table(observed.sum(1), observed.sum(0))
-    statistic = ((observed - expected) ** 2 / expected).sum()
-    as_extreme = sum(
-        (((null.rvs(len(batch), random_state=rng) - expected) ** 2 / expected).sum((1, 2)) >= statistic - 1e-9).sum()
-        for batch in np.array_split(np.arange(n_permutations), -(-n_permutations // 500))
-    )
-    cramers_v = np.sqrt(statistic / (n_donors * (min(observed.shape) - 1)))
-    return "chi-squared", n_donors, statistic, cramers_v, (as_extreme + 1) / (n_permutations + 1)

@@ -12,7 +12,7 @@ from ._outlying_donors import pvals_without_outlier
 # Both methods borrow their dispersions and size factors across genes.
 MIN_GENES = 10
 # Only p-values below this are checked for an outlying donor. The others claim nothing.
-_CHECKED_BELOW = 0.05
+_LEVEL = 0.05
 
 
 def run_contrast(
@@ -33,7 +33,10 @@ def run_contrast(
 
     table = model(tested, design).set_axis(genes)
     pvals = table["pval"].to_numpy()
-    table["pval"] = np.where(pvals < _CHECKED_BELOW, np.maximum(pvals, pvals_without_outlier(tested, design)), pvals)
+    without = pvals_without_outlier(tested, design)
+    # A gene that passes even Bonferroni's correction without its outlier keeps the model's p-value.
+    in_doubt = (pvals < _LEVEL) & (without > _LEVEL / len(genes))
+    table["pval"] = np.where(in_doubt, np.maximum(pvals, without), pvals)
     known = table["pval"].notna()
     table["pval_adj"] = np.nan
     table.loc[known, "pval_adj"] = stats.false_discovery_control(table.loc[known, "pval"])

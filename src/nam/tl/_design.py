@@ -63,7 +63,8 @@ def design_matrix(in_group: np.ndarray, covariates: np.ndarray) -> np.ndarray:
     """An intercept, the covariates that do not follow from earlier ones, and last the group."""
     candidates = np.column_stack([np.ones(len(in_group)), covariates, in_group])
     # An orthonormal basis of the columns kept so far shows whether the next one adds anything.
-    basis, kept = np.zeros((min(candidates.shape), len(candidates))), []
+    basis = np.zeros((min(candidates.shape), len(candidates)))
+    kept: list[int] = []
     for position, column in enumerate(candidates.T):
         if len(kept) + 1 >= len(candidates):
             raise UntestableError("too few donors for the covariates")

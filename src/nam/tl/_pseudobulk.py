@@ -6,7 +6,7 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 
 from nam._matrix import expression_source, sum_counts
-from nam._store import renumber, split_cells, stored_fit
+from nam._store import fit_params, renumber, split_cells
 from nam._utils import check_count, in_memory
 from nam._utils.ids import obs_column
 
@@ -62,7 +62,7 @@ def pseudobulk(
 
     obs = samples[keep].assign(total_counts=totals)
     repeated = {f"{key}_{level}" for level in ("gc", "oc", "atom")}
-    if stored_fit(adata, key)["params"]["donor_key"] == "donor":
+    if fit_params(adata, key)["donor_key"] == "donor":
         repeated.add("donor")
     traits = donor_traits(adata, [name for name in adata.obs.columns if name not in repeated], samples, codes)
     for name in traits.columns.intersection(obs.columns):
