@@ -8,8 +8,8 @@ from nam.model.cells.scaling import fences, learn_scaling, spread
 from nam.model.cells.source import MemoryCells
 from nam.model.clusters.labels import by_size
 from nam.model.families.normal_wishart import features
-from nam.model.registry import Specification
 from nam.model.search.climb import settle
+from nam.model.specification import Specification
 
 
 def elbo_from_truth(adata, genotype_pcs, *, overdispersion, standardize=True, max_gc=50, max_oc=50):

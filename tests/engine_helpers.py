@@ -7,7 +7,7 @@ from nam.model.cells.batch import Statistics
 from nam.model.cells.scaling import fences, learn_scaling, spread
 from nam.model.cells.source import MemoryCells
 from nam.model.families.normal_wishart import features
-from nam.model.registry import Specification
+from nam.model.specification import Specification
 
 
 def make_problem(cells, donors, genotypes, *, model="nam", overdispersion=True, max_gc=6, max_oc=7, prior=None):

@@ -27,15 +27,15 @@ def test_authors_fit_is_a_fixed_point(real_data):
     assert state.elbo == pytest.approx(-1995.2634, abs=1e-4)
     np.testing.assert_allclose(state.donors.rho, rho, atol=1e-7)
     assert state.donors.omega.concentration == pytest.approx(np.divide(*stored["beta"]), rel=1e-4)
-    np.testing.assert_allclose(problem.atom_prior.posterior(state.cells.moments).scale, stored["D_y"], atol=1e-7)
+    np.testing.assert_allclose(problem.atom_prior.posterior(state.statistics.moments).scale, stored["D_y"], atol=1e-7)
 
-    logits = features(problem.cells.scaling.apply(cells)) @ problem.coefficients(state.cells.moments).T
+    logits = features(problem.cells.scaling.apply(cells)) @ problem.coefficients(state.statistics.moments).T
     np.testing.assert_allclose(
-        softmax(logits + state.donors.cell_log_weights(state.cells.counts)[donors], 1), xi, atol=1e-7
+        softmax(logits + state.donors.cell_log_weights(state.statistics.counts)[donors], 1), xi, atol=1e-7
     )
     following = next(problem.rounds_after(state))
     assert following.elbo == pytest.approx(-1995.2634, abs=1e-4)
-    np.testing.assert_allclose(following.cells.counts, state.cells.counts, atol=1e-6)
+    np.testing.assert_allclose(following.statistics.counts, state.statistics.counts, atol=1e-6)
 
 
 @EVERY_MODEL
@@ -146,9 +146,11 @@ def test_bound_agrees_with_monte_carlo(model, overdispersion):
         else draw_sticks(rng, found.tables, (6, 7), found.omega.concentration, n_draws)
     )
     draws = gc_entropy + atom_entropy + pi_ratio + omega_ratio + np.take_along_axis(log_pi[:, 0], gcs, 1).sum(1)
-    draws += draw_gaussians(rng, rows, atoms, problem.atom_prior.posterior(state.cells.moments), problem.atom_prior)
+    draws += draw_gaussians(
+        rng, rows, atoms, problem.atom_prior.posterior(state.statistics.moments), problem.atom_prior
+    )
     variables = level.features[:, 1 : 1 + len(level.genotype_prior.mean)]
-    draws += draw_gaussians(rng, variables, gcs, found.genotypes, level.genotype_prior)
+    draws += draw_gaussians(rng, variables, gcs, found.genotype_factors, level.genotype_prior)
     counts = np.einsum("ij,dil->djl", np.eye(10)[donors], np.eye(3)[atoms])
     own_log_omega = log_omega[np.arange(n_draws)[:, None], gcs, :3]
 
@@ -160,7 +162,7 @@ def test_bound_agrees_with_monte_carlo(model, overdispersion):
     if overdispersion:
         # The bound takes two of the expectations inside a convex function, and so lies a little lower.
         exact = draws + with_own_weights(counts, own_log_omega)
-        draws += with_own_weights(state.cells.counts[None], found.omega.expected_log[gcs])
+        draws += with_own_weights(state.statistics.counts[None], found.omega.expected_log[gcs])
         assert 0 < exact.mean() - draws.mean() < 0.01 * abs(state.elbo)
     else:
         draws += (counts * own_log_omega).sum((1, 2))

@@ -52,7 +52,7 @@ def test_learning_never_lowers_the_bound(seed, n_gc, q, spread):
     problem = make_problem(cells, donors, genotypes * spread)
     xi, rho = rng.dirichlet(np.ones(3), len(cells)), rng.dirichlet(np.ones(n_gc), 12)
     state, level = make_state(problem, cells, donors, xi, rho), replace(problem.donor_level, learns_prior=True)
-    rounds = list(islice(level.rounds(state.cells.counts, state.donors), 25))
+    rounds = list(islice(level.rounds(state.statistics.counts, state.donors), 25))
     assert np.diff([found.elbo for found in rounds]).min() > -1e-6
 
 

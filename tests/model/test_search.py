@@ -9,8 +9,9 @@ from sklearn.metrics import adjusted_rand_score
 
 import nam
 from nam.model.search.atom_moves import AtomSearch
-from nam.model.search.climb import Effort, settle
+from nam.model.search.climb import settle
 from nam.model.search.gc_moves import DonorSearch
+from nam.model.search.settings import Effort
 
 MAY_FILL_ATOMS = pytest.mark.filterwarnings("ignore:All 50 atoms")
 
@@ -45,7 +46,7 @@ def test_donor_moves_reach_the_true_gcs_from_either_side(n_first):
     )
     problem = make_problem(cells, donors, genotypes / 2, max_gc=20, max_oc=20)
     start = make_state(problem, cells, donors, by_size(ocs), by_size(np.arange(120) % n_first))
-    found = DonorSearch(problem.donor_level, start.cells.counts, np.random.default_rng(0)).improve(start.donors)
+    found = DonorSearch(problem.donor_level, start.statistics.counts, np.random.default_rng(0)).improve(start.donors)
     assert adjusted_rand_score(gcs, found.rho.argmax(1)) > 0.95
 
 

@@ -9,16 +9,17 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from nam._utils import check_count, check_positive, logger, make_rng, warn
-from nam.model.cells.opening import donor_rows, open_cells
+from nam.model.cells.opening import checked_variables, open_cells
 from nam.model.cells.scaling import Scaling, fences, learn_scaling, spread
 from nam.model.clusters.atom_tree import cut_tree
-from nam.model.clusters.labels import Clusters, by_size, largest_first
+from nam.model.clusters.labels import CellLabels, by_size, largest_first
 from nam.model.inference.posterior import Assignment, Posterior
 from nam.model.inference.rounds import Problem, State
 from nam.model.search.stages import run_searches
 
 from .prior import Prior
-from .registry import Specification
+from .registry import MODELS
+from .specification import Specification
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Details:
     cell_scaling: Scaling
     donor_scaling: Scaling
     tree: np.ndarray
-    ocs: Clusters
+    ocs: CellLabels
     trace: np.ndarray
     best_search: int
     gc_by_search: np.ndarray
@@ -116,11 +117,11 @@ def fit(
     check_positive("tol", tol)
     if resolution is not None:
         check_positive("resolution", resolution)
-    if (model == "nam") == (group_variables is None):
+    if MODELS[model].takes_genotypes == (group_variables is None):
         msg = 'model="nam" needs `group_variables`, and "cam" and "fisan" take none.'
         raise ValueError(msg)
     names, donors = _number_groups(groups)
-    genotypes = donor_rows(group_variables, len(names))
+    genotypes = checked_variables(group_variables, len(names))
     generators = make_rng(rng).spawn(n_init)
 
     with open_cells(observations, donors, n_jobs) as (cells, pool):
@@ -167,8 +168,8 @@ def _number_groups(groups: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 def _posterior(problem: Problem, state: State) -> Posterior:
     donors, sizes = state.donors, state.sizes + 1e-9
     return Posterior(
-        atoms=problem.atom_prior.posterior(state.cells.moments),
-        genotypes=donors.genotypes,
+        atoms=problem.atom_prior.posterior(state.statistics.moments),
+        genotypes=donors.genotype_factors,
         log_pi=donors.pi.expected_log[0],
         log_omega=donors.omega.expected_log,
         table_counts=donors.tables,

@@ -27,8 +27,8 @@ from nam._utils.threads import single_threaded_blas
 from nam.model import Prior
 from nam.model.cells.scaling import Scaling
 from nam.model.inference.donor_level import DonorLevel
-from nam.model.registry import Specification
 from nam.model.search.resample import resampled_gcs
+from nam.model.specification import Specification
 
 
 @shared_docs

@@ -12,9 +12,10 @@ import numpy as np
 from numba import njit
 from scipy import sparse
 
+from nam.model.families.normal_wishart import product_pairs
 from nam.model.special import COMPILE, log
 
-from . import kernel as _kernel
+from . import kernel
 from .scaling import Scaling, Spread, spread
 
 Rows: TypeAlias = np.ndarray | sparse.csr_array
@@ -71,14 +72,14 @@ class Batch:
         self, weights: np.ndarray, scaling: Scaling, coefficients: np.ndarray, moments: bool, overlap: bool
     ) -> Statistics:
         """Run the kernel. `weights` has a row for each of this batch's donors."""
-        arrays = self.columns(), self.bounds, tuple(scaling), coefficients, weights
-        return Statistics(*_kernel.accumulate(*arrays, moments, overlap))
+        arrays = self.columns(), self.bounds, _recipe(scaling), coefficients, weights
+        return Statistics(*kernel.accumulate(*arrays, moments, overlap))
 
     def probabilities(
         self, weights: np.ndarray, scaling: Scaling, coefficients: np.ndarray
     ) -> tuple[sparse.csr_array, np.ndarray]:
         """Cells x atoms, and the cells' positions."""
-        blocks = _kernel.probabilities(self.columns(), self.bounds, tuple(scaling), coefficients, weights)
+        blocks = kernel.probabilities(self.columns(), self.bounds, _recipe(scaling), coefficients, weights)
         data, indices, lengths = map(np.concatenate, zip(*blocks, strict=True))
         indptr = np.zeros(len(lengths) + 1, np.int32)
         np.cumsum(lengths, out=indptr[1:])
@@ -125,6 +126,10 @@ def check_finite(values: np.ndarray, owners: str) -> None:
             f"Remove those {owners} or fill in the values."
         )
         raise ValueError(msg)
+
+
+def _recipe(scaling: Scaling) -> kernel.FeatureRecipe:
+    return *scaling, product_pairs(len(scaling.columns))
 
 
 def _as_columns(rows: Rows) -> np.ndarray:

@@ -16,12 +16,13 @@ BLOCK = 256
 SMALLEST_PROBABILITY = 1e-3
 
 _LOG_2 = math.log(2)
-ScalingArrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+# The four arrays of a `Scaling`, and then the family's `product_pairs`.
+FeatureRecipe = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @njit(**COMPILE)
-def _fill_features(values: np.ndarray, start: int, size: int, scaling: ScalingArrays, out: np.ndarray) -> None:
-    columns, centre, scale, reach = scaling
+def _fill_features(values: np.ndarray, start: int, size: int, recipe: FeatureRecipe, out: np.ndarray) -> None:
+    columns, centre, scale, reach, pairs = recipe
     if size < BLOCK:
         out.fill(0)
     for i in range(size):
@@ -31,12 +32,10 @@ def _fill_features(values: np.ndarray, start: int, size: int, scaling: ScalingAr
         shift, factor, limit = centre[a], 1 / scale[a], reach[a]
         for i in range(size):
             target[i] = min(max(source[i] - shift, -limit), limit) * factor
-    row = 1 + len(columns)
-    for a in range(1, 1 + len(columns)):
-        for b in range(a, 1 + len(columns)):
-            for i in range(BLOCK):
-                out[row, i] = out[a, i] * out[b, i]
-            row += 1
+    for pair in range(len(pairs)):
+        first, second, target = out[1 + pairs[pair, 0]], out[1 + pairs[pair, 1]], out[1 + len(columns) + pair]
+        for i in range(BLOCK):
+            target[i] = first[i] * second[i]
 
 
 @njit(**COMPILE)
@@ -102,7 +101,7 @@ def _accumulate_into(total: np.ndarray, part: np.ndarray) -> None:
 def accumulate(
     values: np.ndarray,
     bounds: np.ndarray,
-    scaling: ScalingArrays,
+    recipe: FeatureRecipe,
     coefficients: np.ndarray,
     weights: np.ndarray,
     with_moments: bool,
@@ -118,7 +117,7 @@ def accumulate(
     entropy = 0.0
     for start in range(0, values.shape[1], BLOCK):
         size = min(BLOCK, values.shape[1] - start)
-        _fill_features(values, start, size, scaling, features)
+        _fill_features(values, start, size, recipe, features)
         np.dot(coefficients, features, resp)
         _add_weights(resp, start, size, bounds, weights)
         entropy += _softmax(resp, size)
@@ -155,7 +154,7 @@ def _compress(resp: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.n
 
 @njit(**COMPILE)
 def probabilities(
-    values: np.ndarray, bounds: np.ndarray, scaling: ScalingArrays, coefficients: np.ndarray, weights: np.ndarray
+    values: np.ndarray, bounds: np.ndarray, recipe: FeatureRecipe, coefficients: np.ndarray, weights: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each block, the cells' non-negligible probabilities (summing to one), their atoms and their number."""
     n_atoms, n_features = coefficients.shape
@@ -164,7 +163,7 @@ def probabilities(
     blocks = []
     for start in range(0, values.shape[1], BLOCK):
         size = min(BLOCK, values.shape[1] - start)
-        _fill_features(values, start, size, scaling, features)
+        _fill_features(values, start, size, recipe, features)
         np.dot(coefficients, features, resp)
         _add_weights(resp, start, size, bounds, weights)
         _softmax(resp, size)

@@ -30,7 +30,7 @@ def check_matrix(matrix: Any, owners: str) -> None:
         raise ValueError(msg)
 
 
-def donor_rows(variables: Any, n_donors: int) -> np.ndarray:
+def checked_variables(variables: Any, n_donors: int) -> np.ndarray:
     """The donors' variables as float64, with no columns if there are none."""
     if variables is None:
         return np.empty((n_donors, 0))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A value this many times the 1%-99% range beyond that range would flatten all others if it set the scale.
+# A value that lies this many times the 1%-99% range outside that range is left out of the centre and scale.
+# One such outlier would otherwise squeeze all other values together.
 _FENCE = 10
 _MIN_ROWS_FOR_FENCES = 20
 # Values are clipped at this many standard deviations, where their squares still add up accurately.
@@ -67,7 +68,7 @@ def learn_scaling(parts: Sequence[Spread], *, standardize: bool) -> Scaling:
     deviation = np.sqrt((squares + counts * (means - centre) ** 2).sum(0) / np.maximum(count - 1, 1))
     columns = np.flatnonzero(deviation > 1e-13 * np.abs(centre))
     centre, deviation = centre[columns], deviation[columns]
-    # Rounded, so that the order of the sums leaves no trace and Dask's search takes the same path.
+    # Rounding removes the last bits, which depend on the order of the sums, so Dask gets the same scaling.
     grid = 2.0 ** (np.frexp(deviation)[1] - _KEPT_BITS)
     centre, deviation = np.rint(centre / grid) * grid, np.rint(deviation / grid) * grid
     return Scaling(columns, centre, deviation if standardize else np.ones_like(deviation), _REACH * deviation)

@@ -1,4 +1,4 @@
-"""The source of cells: the one seam between the mathematics and where the cells are."""
+"""Sources of cells. The rest of the model asks them for statistics and never learns where the cells are."""
 
 import math
 from abc import ABC, abstractmethod

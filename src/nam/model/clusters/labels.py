@@ -9,7 +9,7 @@ from scipy import sparse
 from nam.model.special import COMPILE
 
 
-class Clusters(NamedTuple):
+class CellLabels(NamedTuple):
     """Each cell's cluster and its probability, and each atom's cluster."""
 
     labels: np.ndarray
@@ -17,18 +17,18 @@ class Clusters(NamedTuple):
     of_atoms: np.ndarray
 
 
-def likeliest(probabilities: sparse.csr_array, groups: np.ndarray) -> Clusters:
+def likeliest(probabilities: sparse.csr_array, groups: np.ndarray) -> CellLabels:
     """Give each cell the group of atoms with the most summed probability."""
     arrays = probabilities.data, probabilities.indices, probabilities.indptr
     labels, best = _likeliest(*arrays, groups.astype(np.intp))
-    return Clusters(labels, best, groups)
+    return CellLabels(labels, best, groups)
 
 
-def largest_first(probabilities: sparse.csr_array, groups: np.ndarray) -> Clusters:
+def largest_first(probabilities: sparse.csr_array, groups: np.ndarray) -> CellLabels:
     """As `likeliest`, with the groups renumbered by their number of cells."""
     clusters = likeliest(probabilities, groups)
     ranks = np.argsort(by_size(clusters.labels, groups.max() + 1))
-    return Clusters(ranks.astype(np.int32)[clusters.labels], clusters.probabilities, ranks[groups])
+    return CellLabels(ranks.astype(np.int32)[clusters.labels], clusters.probabilities, ranks[groups])
 
 
 def by_size(labels: np.ndarray, n_labels: int) -> np.ndarray:

@@ -25,6 +25,11 @@ def _triangle(n_dims: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return rows, columns, position
 
 
+def product_pairs(n_dims: int) -> np.ndarray:
+    """The two dimensions whose product is each quadratic feature, in the features' order."""
+    return np.column_stack(_triangle(n_dims)[:2])
+
+
 def features(points: np.ndarray) -> np.ndarray:
     """The features of points that lie along the last axis."""
     n_dims = points.shape[-1]

@@ -9,20 +9,25 @@ import numpy as np
 from nam.model.families.learnt_prior import best_prior
 from nam.model.families.normal_wishart import Gaussians, NormalWishart
 from nam.model.weights import overdispersion
-from nam.model.weights.priors import Dirichlet, Sticks, Weights
+from nam.model.weights.priors import Sticks, WeightPrior, Weights
 
 _NEGLIGIBLE_LOG_ODDS = -19
 _FIRST_KAPPA = 30.0
-# Table counts approach their fixed point slowly, and cost a fraction of the E step.
+# With overdispersion the weights and their counts depend on each other. They settle slowly but cheaply, so a
+# round updates them several times.
 _TABLE_UPDATES = 3
 
 
 @dataclass(frozen=True)
 class Donors:
-    """The variational factors of the donor level, and their share of the bound."""
+    """The variational factors of the donor level, and their share of the bound.
+
+    `rho` is donors x GCs, `pi` the GCs' weights and `omega` each GC's atom weights. `tables` is GCs x atoms:
+    the counts from which `omega` was computed.
+    """
 
     rho: np.ndarray
-    genotypes: Gaussians
+    genotype_factors: Gaussians
     genotype_prior: NormalWishart
     pi: Weights
     omega: Weights
@@ -37,32 +42,36 @@ class Donors:
 
 @dataclass(frozen=True)
 class DonorLevel:
-    """The donors' features and the priors above the atoms. NAM, CAM and fiSAN differ only here."""
+    """The donors' features, and the priors on genotypes and on both levels of weights."""
 
     features: np.ndarray
     genotype_prior: NormalWishart
-    gc_prior: Sticks
-    atom_prior: Sticks | Dirichlet
+    gc_weight_prior: Sticks
+    atom_weight_prior: WeightPrior
     overdispersed: bool
     learns_prior: bool = False
     max_kappa: float = 1e7
 
     def update(
-        self, counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray, kappa: float, genotype_prior: NormalWishart
+        self, counts: np.ndarray, rho: np.ndarray, omega: Weights, kappa: float, genotype_prior: NormalWishart
     ) -> Donors:
-        """One round: every global factor given `rho`, and then `rho`."""
+        """One round: the weights, concentrations and genotype factors given `rho`, and then `rho` given them.
+
+        The new rho_jk is proportional to exp(E log pi_k + E log p(x_j | k) + sum_l N_jl E log omega_kl).
+        """
+        log_omega = omega.expected_log
         if self.overdispersed:
             members = overdispersion.Members.of(counts, rho)
             for _ in range(_TABLE_UPDATES):
                 tables = members.table_counts(log_omega, kappa)
-                omega = self.atom_prior.posterior(tables)
+                omega = self.atom_weight_prior.posterior(tables, omega)
                 log_omega = omega.expected_log
             kappa = members.improve_kappa(counts.sum(1), log_omega, kappa, self.max_kappa)
         else:
             tables = rho.T @ counts
-            omega = self.atom_prior.posterior(tables)
+            omega = self.atom_weight_prior.posterior(tables, omega)
             log_omega = omega.expected_log
-        pi = self.gc_prior.posterior(rho.sum(0, keepdims=True))
+        pi = self.gc_weight_prior.posterior(rho.sum(0, keepdims=True))
         moments = rho.T @ self.features
         genotypes = genotype_prior.posterior(moments)
         coefficients = genotypes.coefficients()
@@ -77,7 +86,7 @@ class DonorLevel:
         """A first round, from memberships alone."""
         if kappa is None:
             kappa = min(_FIRST_KAPPA, self.max_kappa) if self.overdispersed else math.inf
-        return self.update(counts, rho, _log_mean_shares(counts, rho, kappa), kappa, self.genotype_prior)
+        return self.update(counts, rho, Weights(_log_mean_shares(counts, rho, kappa)), kappa, self.genotype_prior)
 
     def regroup(self, counts: np.ndarray, donors: Donors, rho: np.ndarray) -> Donors:
         """A round from new memberships. Each GC's weights start from those of the GC that it came from."""
@@ -85,14 +94,15 @@ class DonorLevel:
         parents = (donors.rho.T @ rho).argmax(0)
         correction = donors.omega.expected_log - _log_mean_shares(counts, donors.rho, donors.kappa)
         log_omega = _log_mean_shares(counts, rho, donors.kappa) + correction[parents]
-        return self.update(counts, np.ascontiguousarray(rho), log_omega, donors.kappa, donors.genotype_prior)
+        omega = donors.omega._replace(expected_log=log_omega)
+        return self.update(counts, np.ascontiguousarray(rho), omega, donors.kappa, donors.genotype_prior)
 
     def advance(self, counts: np.ndarray, donors: Donors) -> Donors:
         """The round after `donors`."""
         prior = donors.genotype_prior
         if self.learns_prior:
-            prior = best_prior(prior, donors.genotypes, len(counts))
-        return self.update(counts, donors.rho, donors.omega.expected_log, donors.kappa, prior)
+            prior = best_prior(prior, donors.genotype_factors, len(counts))
+        return self.update(counts, donors.rho, donors.omega, donors.kappa, prior)
 
     def rounds(self, counts: np.ndarray, donors: Donors) -> Iterator[Donors]:
         """`donors` and the rounds after it, without end."""

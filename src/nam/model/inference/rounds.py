@@ -1,4 +1,8 @@
-"""Coordinate ascent on the exact bound: a pass over the cells, then a round of the donor level."""
+"""Coordinate ascent (CAVI) on the evidence lower bound, as in the algorithm in the paper's supplement.
+
+A round is a pass over the cells, which updates their probabilities xi, and then an update of the donor level.
+The atoms' factors are never stored: they follow from the moments that the pass returns.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -12,15 +16,16 @@ from nam.model.families.normal_wishart import Gaussians, NormalWishart
 
 from .donor_level import DonorLevel, Donors
 
-# float32 loses about this factor of its precision to cancellation, at most, before float64 takes over.
+# A log density is a small difference of large terms. Passes turn to float64 when those terms are this many
+# times the difference, for the average atom or for any one.
 _MEAN_CANCELLATION, _WORST_CANCELLATION = 1e3, 1e5
 
 
 @dataclass(frozen=True)
 class State:
-    """A point of the variational family. The atoms' factors are the optimal ones for `cells.moments`."""
+    """A point of the variational family. The atoms' factors are the optimal ones for `statistics.moments`."""
 
-    cells: Statistics
+    statistics: Statistics
     donors: Donors
     cell_elbo: float
 
@@ -32,10 +37,10 @@ class State:
     @property
     def sizes(self) -> np.ndarray:
         """The atoms' expected numbers of cells."""
-        return self.cells.moments[:, 0]
+        return self.statistics.moments[:, 0]
 
     def with_donors(self, donors: Donors) -> "State":
-        """The same cells under another donor level."""
+        """The same cell statistics with other factors for the donors."""
         return replace(self, donors=donors)
 
 
@@ -49,7 +54,7 @@ class Problem:
     exact: bool
 
     def state(self, statistics: Statistics, donors: Donors) -> State:
-        """Join the two levels."""
+        """The state made of these cell statistics and donor factors, with its bound."""
         evidence = self.atom_prior.evidence(statistics.moments).sum()
         return State(statistics, donors, float(evidence + statistics.entropy))
 
@@ -76,7 +81,10 @@ class Problem:
             for speed in itertools.count():
                 yield state
                 previous = parameters
-                parameters = (self.coefficients(state.cells.moments), state.donors.cell_log_weights(state.cells.counts))
+                parameters = (
+                    self.coefficients(state.statistics.moments),
+                    state.donors.cell_log_weights(state.statistics.counts),
+                )
                 momentum = speed / (speed + 2)
                 coefficients, log_weights = (
                     new + momentum * (new - old).astype(new.dtype)
@@ -94,7 +102,7 @@ class Problem:
 
     def rounds_after(self, state: State) -> Iterator[State]:
         """The rounds that follow `state`."""
-        return self.rounds(state.cells.moments, state.cells.counts, state.donors)
+        return self.rounds(state.statistics.moments, state.statistics.counts, state.donors)
 
 
 def fits_float32(atoms: Gaussians) -> bool:

@@ -10,15 +10,16 @@ import numpy as np
 from nam.model.families.normal_wishart import features
 from nam.model.inference.rounds import Problem, State
 
-from .climb import Effort, climb, settle
+from .climb import climb, settle
 from .proposals import batches, bisect, disjoint, first_cuts, merging, pad_groups, ranked_merges
+from .settings import SETTINGS, Effort
 
-_SURVEYED_CELLS = 12_000
 _FEATURES_AT_ONCE = 1 << 23
-_EMPTY = 1e-3
 
 
 class _Survey(NamedTuple):
+    """How much each pair of atoms overlaps in `state`, and a sample of cells with their atoms."""
+
     state: State
     lost_entropy: np.ndarray
     cells: np.ndarray
@@ -53,10 +54,10 @@ class AtomSearch:
         )
 
     def polish(self, rounds: Iterator[State], state: State) -> State:
-        """Settle, then drop empty atoms and sort the others: sticks charge for any other order."""
+        """Settle, drop empty atoms and sort the rest. Stick-breaking gives a lower bound in any other order."""
         state, _ = settle(chain([state], rounds), self.tolerance, self.effort.max_rounds)
         order = np.argsort(-state.sizes, kind="stable")
-        order = order[state.sizes[order] > _EMPTY]
+        order = order[state.sizes[order] > SETTINGS.empty]
         if not np.array_equal(order, np.arange(len(state.sizes))):
             tidy = next(self._try(state, np.eye(len(state.sizes))[:, order]))
             state = max(state, tidy, key=lambda candidate: candidate.elbo)
@@ -66,25 +67,24 @@ class AtomSearch:
     def _try(self, state: State, transfer: np.ndarray, moments: np.ndarray | None = None) -> Iterator[State]:
         """Rounds from new atoms, to which the old x new matrix `transfer` passes the counts and weights."""
         if moments is None:
-            moments = transfer.T @ state.cells.moments
+            moments = transfer.T @ state.statistics.moments
         order = np.argsort(-(state.sizes @ transfer), kind="stable")
-        transfer, omega = transfer[:, order], state.donors.omega
-        log_omega = np.log(np.exp(omega.expected_log) @ transfer + 1e-300)
-        donors = replace(state.donors, omega=omega._replace(expected_log=log_omega))
-        return self.problem.rounds(moments[order], state.cells.counts @ transfer, donors)
+        transfer = transfer[:, order]
+        donors = replace(state.donors, omega=state.donors.omega.transferred(transfer))
+        return self.problem.rounds(moments[order], state.statistics.counts @ transfer, donors)
 
     def _survey(self, state: State) -> _Survey:
         if self._last_survey is None or self._last_survey.state is not state:
-            sizes = state.sizes + _EMPTY
-            rates = max(_SURVEYED_CELLS / len(sizes), self.effort.cells_per_atom) / sizes
-            coefficients = self.problem.coefficients(state.cells.moments)
+            sizes = state.sizes + SETTINGS.empty
+            rates = max(SETTINGS.surveyed_cells / len(sizes), self.effort.cells_per_atom) / sizes
+            coefficients = self.problem.coefficients(state.statistics.moments)
             found = self.problem.cells.survey(coefficients, np.log(sizes), rates, int(self.rng.integers(2**62)))
             self._last_survey = _Survey(state, *found)
         return self._last_survey
 
     def _merges(self, state: State) -> Iterator[Iterator[State]]:
         n_atoms = len(state.sizes)
-        ranked = ranked_merges(self.problem.atom_prior, state.cells.moments, self._survey(state).lost_entropy)
+        ranked = ranked_merges(self.problem.atom_prior, state.statistics.moments, self._survey(state).lost_entropy)
         singles = ([pair] for _, pair in ranked[: self.effort.single_tries])
         for pairs in chain(batches(disjoint(ranked), n_atoms), singles):
             yield self._try(state, merging(n_atoms, pairs))
@@ -94,26 +94,26 @@ class AtomSearch:
             return
         shared = self._survey(state).lost_entropy
         # An atom is dispensable if it is small, or shares most of its cells with others.
-        unshared = state.sizes * np.exp(-2 * shared.sum(1) / (state.sizes + _EMPTY))
+        unshared = state.sizes * np.exp(-2 * shared.sum(1) / (state.sizes + SETTINGS.empty))
         for atom in np.argsort(unshared)[: self.effort.single_tries]:
             transfer = np.delete(np.eye(len(shared)), atom, axis=1)
             heirs = np.delete(shared[atom] + 1e-9, atom)
             transfer[atom] = heirs / heirs.sum()
-            yield self._try(state, transfer, np.delete(state.cells.moments, atom, axis=0))
+            yield self._try(state, transfer, np.delete(state.statistics.moments, atom, axis=0))
 
     def _splits(self, state: State) -> Iterator[Iterator[State]]:
-        room = self.problem.donor_level.atom_prior.n_components - len(state.sizes)
+        room = self.problem.donor_level.atom_weight_prior.n_components - len(state.sizes)
         if room == 0:
             return
         gains, halves = self._bisect(state)
         ranked = [(gains[atom], atom) for atom in np.argsort(-gains) if np.isfinite(gains[atom])]
         singles = ([atom] for _, atom in ranked[: self.effort.single_tries])
         for atoms in chain(batches(ranked, room), singles):
-            yield self._try(state, *_splitting(state.cells.moments, atoms, halves))
+            yield self._try(state, *_splitting(state.statistics.moments, atoms, halves))
 
     def _bisect(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        """Each atom's best split of a sample of its own cells, where a rare type is no longer rare."""
-        survey, (n_atoms, n_features) = self._survey(state), state.cells.moments.shape
+        """Each atom's best split. It is sought among the atom's own cells, where a rare type stands out more."""
+        survey, (n_atoms, n_features) = self._survey(state), state.statistics.moments.shape
         marked = pad_groups(np.column_stack([np.ones(len(survey.cells)), survey.cells]), survey.atoms, n_atoms)
         present, points = marked[..., 0], marked[..., 1:]
         cuts = first_cuts(points, present, self.rng)

@@ -1,22 +1,13 @@
-"""Hill climbing on the bound, for either level. A proposal is an iterator of ever better states."""
+"""Hill climbing on the bound, for cells and donors alike.
+
+A move changes the clusters and is followed by rounds of CAVI, so a proposal is an iterator of ever better states.
+Keeping only the moves that raise the bound follows Ueda et al. (2000, split-and-merge EM) and Hughes and
+Sudderth (2013, birth and merge moves for variational inference).
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple, Protocol, TypeVar
-
-
-class Effort(NamedTuple):
-    """How hard to search.
-
-    Single moves tried of each kind; rounds to prove a move, and to settle after it; moves in all;
-    and cells sampled from each atom to propose splits.
-    """
-
-    single_tries: int
-    patience: int
-    max_rounds: int
-    max_moves: int
-    cells_per_atom: int
+from typing import Protocol, TypeVar
 
 
 class Bounded(Protocol):

@@ -11,32 +11,33 @@ from nam.model.inference.donor_level import DonorLevel
 from nam.model.inference.rounds import Problem
 
 from .atom_moves import AtomSearch
-from .climb import Effort
 from .proposals import kmeans
+from .settings import SETTINGS
 
-SAMPLE_SIZE = 30_000
-_FIRST_ATOMS = 24
-_EFFORT = Effort(single_tries=2, patience=8, max_rounds=15, max_moves=60, cells_per_atom=500)
 _ROWS_AT_ONCE = 1024
 
 
 def pooled_atoms(problem: Problem, tol: float, rng: np.random.Generator, pool: Executor | None) -> np.ndarray:
     """Start with too many atoms, search, and return the moments."""
-    rows = problem.cells.sample(SAMPLE_SIZE, int(rng.integers(2**62)))
+    rows = problem.cells.sample(SETTINGS.sample_size, int(rng.integers(2**62)))
     cells = MemoryCells(rows, np.zeros(len(rows), np.intp), 1, pool)
     cells.extent = np.abs(rows).max()
     no_variables = NormalWishart(np.zeros(0), 1, 1, 1)
     level = DonorLevel(
-        np.ones((1, 1)), no_variables, problem.donor_level.gc_prior, problem.donor_level.atom_prior, overdispersed=False
+        np.ones((1, 1)),
+        no_variables,
+        problem.donor_level.gc_weight_prior,
+        problem.donor_level.atom_weight_prior,
+        overdispersed=False,
     )
     problem = Problem(cells, problem.atom_prior, level, exact=False)
 
-    n_atoms = min(_FIRST_ATOMS, level.atom_prior.n_components, 1 + len(rows) // (4 * rows.shape[1] + 20))
+    n_atoms = min(SETTINGS.first_atoms, level.atom_weight_prior.n_components, 1 + len(rows) // (4 * rows.shape[1] + 20))
     moments = _cluster_moments(rows, kmeans(rows, n_atoms, rng))
     counts = moments[None, :, 0].copy()
     rounds = problem.rounds(moments, counts, level.start(counts, np.ones((1, 1))))
-    search = AtomSearch(problem, _EFFORT, tol * len(rows), rng, lambda _: None)
-    return search.improve(search.polish(rounds, next(rounds)), shrink_first=True).cells.moments
+    search = AtomSearch(problem, SETTINGS.on_sample, tol * len(rows), rng, lambda _: None)
+    return search.improve(search.polish(rounds, next(rounds)), shrink_first=True).statistics.moments
 
 
 def _cluster_moments(rows: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -17,17 +17,14 @@ from nam.model.weights.priors import Dirichlet
 
 from .climb import climb, overtake, settle
 from .proposals import batches, bisect, disjoint, first_cuts, kmeans, merging, pad_groups, ranked_merges
+from .settings import SETTINGS
 
-_COMPOSITION_AXES = 8
-_SINGLE_TRIES = 3
-_PATIENCE = 10
-# A spare GC dies slowly, and a merge removes it at once, so moves do not wait for convergence.
-_ROUNDS_BETWEEN_MOVES, _MAX_ROUNDS = 8, 50
+_EFFORT = SETTINGS.on_donors
 
 
 @dataclass(frozen=True)
 class _DonorFamily:
-    """Genotypes and effective counts as one conjugate family: a stand-in that ranks moves."""
+    """A conjugate approximation to the donor level, which is quick enough to rank every possible move."""
 
     genotypes: NormalWishart
     composition: Dirichlet
@@ -54,7 +51,7 @@ class DonorSearch:
 
     def __init__(self, level: DonorLevel, counts: np.ndarray, rng: np.random.Generator) -> None:
         self.level, self.counts, self.rng = level, counts, rng
-        self.tolerance = max(2e-4 * len(counts), 0.01)
+        self.tolerance = max(SETTINGS.tolerance_per_donor * len(counts), SETTINGS.least_tolerance)
         genotypes = level.features[:, 1 : 1 + len(level.genotype_prior.mean)]
         self.views = [view for view in (genotypes, _composition_axes(counts)) if view.any()]
         self._unsplittable: set[bytes] = set()
@@ -62,12 +59,12 @@ class DonorSearch:
     def single_gc(self) -> Donors:
         """All donors in one GC."""
         donors = self.level.start(self.counts, np.ones((len(self.counts), 1)))
-        return settle(self.level.rounds(self.counts, donors), self.tolerance, _MAX_ROUNDS)[0]
+        return settle(self.level.rounds(self.counts, donors), self.tolerance, SETTINGS.last_donor_rounds)[0]
 
     def restart(self, donors: Donors) -> Donors:
-        """The best of improving `donors`, and of too many GCs by genotypes, by compositions and by both."""
+        """Climb from `donors`, and from k-means clusters of genotypes, of compositions and of both. Keep the best."""
         n_donors = len(self.counts)
-        n_gcs = min(self.level.gc_prior.n_components, math.ceil(math.sqrt(n_donors)), 16)
+        n_gcs = min(self.level.gc_weight_prior.n_components, math.ceil(math.sqrt(n_donors)), SETTINGS.max_first_gcs)
         views = [view / np.linalg.norm(view) for view in self.views]
         starts = [donors]
         for view in [*views, np.hstack(views)] if len(views) > 1 else views:
@@ -82,10 +79,10 @@ class DonorSearch:
             [self._merges, self._deletes, self._splits],
             self._polish,
             margin=self.tolerance,
-            patience=_PATIENCE,
-            max_moves=200,
+            patience=_EFFORT.patience,
+            max_moves=_EFFORT.max_moves,
         )
-        return self._polish(self.level.rounds(self.counts, donors), donors, _MAX_ROUNDS)
+        return self._polish(self.level.rounds(self.counts, donors), donors, SETTINGS.last_donor_rounds)
 
     def near_misses(self, donors: Donors, n_splits: int, n_merges: int) -> Iterator[Donors]:
         """One round of each of the most promising splits and merges, whether or not it raises the bound."""
@@ -94,14 +91,14 @@ class DonorSearch:
         for _, pair in self._ranked_merges(donors)[:n_merges]:
             yield self.level.regroup(self.counts, donors, donors.rho @ merging(donors.rho.shape[1], [pair]))
 
-    def _polish(self, rounds: Iterator[Donors], donors: Donors, max_rounds: int = _ROUNDS_BETWEEN_MOVES) -> Donors:
+    def _polish(self, rounds: Iterator[Donors], donors: Donors, max_rounds: int = _EFFORT.max_rounds) -> Donors:
         """Settle, then drop empty GCs and sort the others."""
         donors, _ = settle(chain([donors], rounds), self.tolerance, max_rounds)
         sizes = donors.rho.sum(0)
-        occupied = sizes > 1e-3
+        occupied = sizes > SETTINGS.empty
         if occupied.all() and (np.diff(sizes) <= 0).all():
             return donors
-        return overtake(self._try(donors, donors.rho[:, occupied]), donors.elbo - 1e-7, _PATIENCE) or donors
+        return overtake(self._try(donors, donors.rho[:, occupied]), donors.elbo - 1e-7, _EFFORT.patience) or donors
 
     def _try(self, donors: Donors, rho: np.ndarray) -> Iterator[Donors]:
         return self.level.rounds(self.counts, self.level.regroup(self.counts, donors, rho))
@@ -115,7 +112,7 @@ class DonorSearch:
     def _merges(self, donors: Donors) -> Iterator[Iterator[Donors]]:
         rho, n_gcs = donors.rho, donors.rho.shape[1]
         ranked = self._ranked_merges(donors)
-        for pairs in chain(batches(disjoint(ranked), n_gcs), ([pair] for _, pair in ranked[:_SINGLE_TRIES])):
+        for pairs in chain(batches(disjoint(ranked), n_gcs), ([pair] for _, pair in ranked[: _EFFORT.single_tries])):
             yield self._try(donors, rho @ merging(n_gcs, pairs))
 
     def _ranked_merges(self, donors: Donors) -> list[tuple[float, tuple[int, int]]]:
@@ -125,12 +122,12 @@ class DonorSearch:
 
     def _deletes(self, donors: Donors) -> Iterator[Iterator[Donors]]:
         if donors.rho.shape[1] > 2:
-            for gc in np.argsort(donors.rho.sum(0))[:_SINGLE_TRIES]:
+            for gc in np.argsort(donors.rho.sum(0))[: _EFFORT.single_tries]:
                 # Its donors sit out one round, and then choose among the other GCs.
                 yield self._try(donors, np.delete(donors.rho, gc, axis=1))
 
     def _splits(self, donors: Donors) -> Iterator[Iterator[Donors]]:
-        room, partition = self.level.gc_prior.n_components - donors.rho.shape[1], donors.rho.argmax(1).tobytes()
+        room, partition = self.level.gc_weight_prior.n_components - donors.rho.shape[1], donors.rho.argmax(1).tobytes()
         # Different starts often meet, and need not try the same splits again.
         if partition in self._unsplittable:
             return
@@ -138,14 +135,14 @@ class DonorSearch:
         for gain, split in self._ranked_splits(donors):
             best.setdefault(split.gc, (gain, split))
         ranked = list(best.values())
-        for splits in chain(batches(ranked, room), ([split] for _, split in ranked[:_SINGLE_TRIES])):
+        for splits in chain(batches(ranked, room), ([split] for _, split in ranked[: _EFFORT.single_tries])):
             yield self._try(donors, _after_splits(donors.rho, splits))
         self._unsplittable.add(partition)
 
     def _ranked_splits(self, donors: Donors) -> list[tuple[float, _Split]]:
         """Each GC's best split in each view with its estimated gain, best first."""
         n_gcs, labels = donors.rho.shape[1], donors.rho.argmax(1)
-        if n_gcs == self.level.gc_prior.n_components or not self.views:
+        if n_gcs == self.level.gc_weight_prior.n_components or not self.views:
             return []
         order = np.lexsort((self.rng.random(len(labels)), labels))
         features, *views = (
@@ -176,5 +173,5 @@ def _composition_axes(counts: np.ndarray) -> np.ndarray:
     roots = np.sqrt(counts / counts.sum(1, keepdims=True))
     roots -= roots.mean(0)
     variances, axes = np.linalg.eigh(roots.T @ roots)
-    axes = axes[:, variances > 1e-12][:, -_COMPOSITION_AXES:]
+    axes = axes[:, variances > 1e-12][:, -SETTINGS.composition_axes :]
     return roots @ (axes * np.sign(axes[np.abs(axes).argmax(0), np.arange(axes.shape[1])]))

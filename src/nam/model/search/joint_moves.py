@@ -1,7 +1,7 @@
-"""Moves of GCs that the cells follow.
+"""Moves of GCs that are judged after new passes over the cells.
 
-Where atoms overlap, a donor's counts lean towards the weights of its GC. That hides the differences within a GC and
-inflates those between GCs, so a move can lose at fixed counts and yet win once the cells have answered it.
+Where atoms overlap, a donor's cells are assigned partly by the weights of its GC, so donors of one GC look more alike
+than they are. A move that lowers the bound at fixed counts can therefore raise it once the cells are assigned again.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,10 +10,9 @@ import numpy as np
 
 from nam.model.inference.rounds import Problem, State
 
-from .climb import Effort, overtake, settle
+from .climb import overtake, settle
 from .gc_moves import DonorSearch
-
-_SPLITS_PER_MERGE = 3
+from .settings import SETTINGS, Effort
 
 
 def regroup_with_cells(
@@ -25,10 +24,12 @@ def regroup_with_cells(
 ) -> State:
     """Split and merge GCs while that raises the bound."""
     for _ in range(effort.max_moves):
-        search = DonorSearch(problem.donor_level, state.cells.counts, rng)
+        search = DonorSearch(problem.donor_level, state.statistics.counts, rng)
         # Rounds alone raise the bound too, and a move must not get the credit for that.
         unmoved, _ = settle(problem.rounds_after(state), 0, effort.patience)
-        for donors in search.near_misses(state.donors, _SPLITS_PER_MERGE * effort.single_tries, effort.single_tries):
+        for donors in search.near_misses(
+            state.donors, SETTINGS.splits_per_merge * effort.single_tries, effort.single_tries
+        ):
             rounds = problem.rounds_after(state.with_donors(donors))
             if (better := overtake(rounds, unmoved.elbo + search.tolerance, effort.patience)) is not None:
                 state = polish(rounds, better)

@@ -1,4 +1,4 @@
-"""Cheap guesses at which components to merge or split, for either level. The exact bound has the last word."""
+"""Quick estimates of which components to merge or split, at either level. The exact bound then judges each move."""
 
 from collections.abc import Iterator, Sequence
 from typing import Protocol, TypeVar
@@ -8,11 +8,9 @@ from scipy.cluster.vq import vq
 from scipy.special import betaln, entr, expit
 from sklearn.cluster import kmeans_plusplus
 
-T = TypeVar("T")
+from .settings import SETTINGS
 
-_ROUNDS, _MANY_FEATURES = 8, 2000
-_SEED_CANDIDATES = 24
-_CLUMP_SIZE = 10
+T = TypeVar("T")
 
 
 class Family(Protocol):
@@ -70,9 +68,11 @@ def pad_groups(rows: np.ndarray, groups: np.ndarray, n_groups: int) -> np.ndarra
 
 
 def first_cuts(points: np.ndarray, present: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Groups x ways x members: two halvings, a halo, an outlying flank, and a dense clump that may be a birth.
+    """Five ways to cut each group in two, as groups x ways x members.
 
-    The members must be in random order.
+    Two cut it in half: along its longest axis, and along a random one. One parts its core from its outer shell,
+    as heavy tails need. One takes the side around an outlying member. The last takes a small dense clump, which
+    may be a rare type. The members must be in random order.
     """
     groups, (n_groups, _, n_dims) = np.arange(len(points)), points.shape
     sizes = np.maximum(present.sum(1), 1)[:, None, None]
@@ -80,22 +80,27 @@ def first_cuts(points: np.ndarray, present: np.ndarray, rng: np.random.Generator
     variances, axes = np.linalg.eigh(centred.transpose(0, 2, 1) @ centred / sizes)
     white = centred @ (axes / np.sqrt(np.abs(variances) + 1e-9 * variances[:, -1:] + 1e-12)[:, None, :])
     radii = np.einsum("gmd,gmd->gm", white, white)
-    seeds = white[groups, radii[:, :_SEED_CANDIDATES].argmax(1)]
+    seeds = white[groups, radii[:, : SETTINGS.seed_candidates].argmax(1)]
     to_seed = radii + (seeds**2).sum(1, keepdims=True) - 2 * (white @ seeds[..., None])[..., 0]
     at_random = (white @ rng.normal(size=(n_groups, n_dims, 1)))[..., 0]
-    cuts = [white[..., -1] > 0, at_random > 0, radii > 1.2 * n_dims, to_seed < 0.75 * radii]
+    cuts = [
+        white[..., -1] > 0,
+        at_random > 0,
+        radii > SETTINGS.shell_radius * n_dims,
+        to_seed < SETTINGS.side_ratio * radii,
+    ]
     return np.stack([*cuts, _clumps(white, present)], axis=1) * present[:, None, :]
 
 
 def _clumps(white: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """In each group, the neighbourhood that is densest beside a heavy-tailed cloud."""
+    """In each group, the neighbourhood whose density most exceeds that of a t distribution around the centre."""
     clumps, n_dims = np.zeros(present.shape, bool), white.shape[-1]
     for group, size in enumerate(np.count_nonzero(present, axis=1)):
-        if size > 2 * _CLUMP_SIZE:
+        if size > 2 * SETTINGS.clump_size:
             points = white[group, :size].astype(np.float32)
-            radii, seeds = (points**2).sum(1), slice(min(max(size // 8, _SEED_CANDIDATES), 256))
+            radii, seeds = (points**2).sum(1), slice(min(max(size // 8, SETTINGS.seed_candidates), 256))
             distances = radii[seeds, None] + radii - 2 * points[seeds] @ points.T
-            reach = np.partition(distances, _CLUMP_SIZE, axis=1)[:, _CLUMP_SIZE]
+            reach = np.partition(distances, SETTINGS.clump_size, axis=1)[:, SETTINGS.clump_size]
             best = ((n_dims + 5) * np.log1p(radii[seeds] / 5) - n_dims * np.log(np.maximum(reach, 1e-6))).argmax()
             clumps[group, :size] = distances[best] <= reach[best]
     return clumps
@@ -110,8 +115,9 @@ def bisect(
     """
     present = features[:, None, :, 0]
     shares = cuts.astype(features.dtype)
-    # With many more parameters than members, the halves keep their first members, and rounds are dear.
-    for _ in range(_ROUNDS if features.shape[2] < max(features.shape[1], _MANY_FEATURES) else 1):
+    for _ in range(
+        SETTINGS.bisection_rounds if features.shape[2] < max(features.shape[1], SETTINGS.many_features) else 1
+    ):
         halves = _halves(shares, features)
         coefficients = family.coefficients(halves)
         coefficients[..., 0] += np.log(halves[..., 0] + 0.5)
@@ -121,7 +127,7 @@ def bisect(
     gains = family.evidence(halves).sum(-1) - family.evidence(halves.sum(-2))
     gains += betaln(1 + halves[..., 0, 0], 1 + halves[..., 1, 0])
     gains += weights * ((entr(shares) + entr(1 - shares)) * present).sum(-1)
-    # A sample flatters a split by about half a nat a parameter, which the weights would multiply.
+    # Fitting a sample overstates the gain by about half a nat a parameter, and the weights multiply that error.
     gains -= 0.5 * features.shape[-1] * np.maximum(weights - 1, 0)
     return np.where(halves[..., 0].min(-1) > 0.5, gains, -np.inf), halves, shares
 

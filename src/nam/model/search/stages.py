@@ -1,4 +1,4 @@
-"""From nothing to an optimum: several independent searches, and the refinement of the best."""
+"""The stages of a search: first atoms, first GCs, moves at both levels, and the refinement of the best search."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -12,17 +12,13 @@ from nam.model.inference.donor_level import Donors
 from nam.model.inference.rounds import Problem, State
 
 from .atom_moves import AtomSearch
-from .climb import Effort, settle
-from .first_atoms import SAMPLE_SIZE, pooled_atoms
+from .climb import settle
+from .first_atoms import pooled_atoms
 from .gc_moves import DonorSearch
 from .joint_moves import regroup_with_cells
 from .kappa_limit import limit_kappa
 from .monitor import Monitor
-
-_ON_FEW_CELLS = Effort(single_tries=2, patience=12, max_rounds=30, max_moves=30, cells_per_atom=500)
-_ON_MANY_CELLS = Effort(single_tries=1, patience=4, max_rounds=6, max_moves=3, cells_per_atom=2000)
-# While the clusters still change, settling all the way is wasted.
-_LOOSER = 10
+from .settings import SETTINGS, Effort
 
 
 class Outcome(NamedTuple):
@@ -48,7 +44,7 @@ def run_searches(
     with monitor.bar as bar:
         starts, states = [], []
         for rng in generators:
-            starts.append(pooled_atoms(problem, _LOOSER * tol, rng, pool))
+            starts.append(pooled_atoms(problem, SETTINGS.looser * tol, rng, pool))
             bar.update()
         problem = limit_kappa(problem, starts[0], generators[0])
         searches = [_Search(problem, tol, rng, partial(monitor.report, index)) for index, rng in enumerate(generators)]
@@ -70,18 +66,18 @@ class _Search:
 
     @property
     def _few_cells(self) -> bool:
-        return self.problem.cells.n_cells <= SAMPLE_SIZE
+        return self.problem.cells.n_cells <= SETTINGS.sample_size
 
     @property
     def _effort(self) -> Effort:
-        return _ON_FEW_CELLS if self._few_cells else _ON_MANY_CELLS
+        return SETTINGS.on_few_cells if self._few_cells else SETTINGS.on_many_cells
 
     def explore(self, moments: np.ndarray) -> State:
         """Find GCs for these atoms. Moves on more than a sample of the cells are left to `refine`."""
         coefficients = self.problem.coefficients(moments)
         statistics = self.problem.cells.statistics(coefficients, np.log(moments[:, 0] + 1e-3))
         donors = DonorSearch(self.problem.donor_level, statistics.counts, self.rng).single_gc()
-        # Pooled weights hide the donors' differences, which a few rounds bring out.
+        # The first pass gave all donors the same weights. A few rounds let their counts differ before GCs are sought.
         state, _ = settle(self.problem.rounds_after(self.problem.state(statistics, donors)), 0, 3)
         self.report(state)
         state = self._regroup(state, DonorSearch.restart)
@@ -109,13 +105,13 @@ class _Search:
         return self._regroup(self._atom_search().polish(rounds, state), DonorSearch.improve)
 
     def _regroup(self, state: State, method: Callable[[DonorSearch, Donors], Donors]) -> State:
-        search = DonorSearch(self.problem.donor_level, state.cells.counts, self.rng)
+        search = DonorSearch(self.problem.donor_level, state.statistics.counts, self.rng)
         state = state.with_donors(method(search, state.donors))
         self.report(state)
         return self._atom_search().polish(self._reported(self.problem.rounds_after(state)), state)
 
     def _atom_search(self) -> AtomSearch:
-        tolerance = self.tol * self.problem.cells.n_cells * (1 if self._few_cells else _LOOSER)
+        tolerance = self.tol * self.problem.cells.n_cells * (1 if self._few_cells else SETTINGS.looser)
         return AtomSearch(self.problem, self._effort, tolerance, self.rng, self.report)
 
     def _reported(self, rounds: Iterator[State]) -> Iterator[State]:

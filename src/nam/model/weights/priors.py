@@ -5,7 +5,7 @@ Tables hold the occupied components only. The empty ones follow them, and enter 
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numba import njit
@@ -15,16 +15,38 @@ from nam.model.special import COMPILE, digamma, log_gamma
 
 
 class Weights(NamedTuple):
-    """A variational factor of weights: E log w, its divergence from the prior, and the mean concentration."""
+    """A variational factor of weights: E log w, its divergence from the prior, and the mean concentration.
+
+    A prior that learns weights shared by all mixtures keeps them in `base`, from one round to the next.
+    """
 
     expected_log: np.ndarray
-    divergence: float
-    concentration: float
+    divergence: float = 0.0
+    concentration: float = 1.0
+    base: np.ndarray | None = None
+
+    def transferred(self, transfer: np.ndarray) -> "Weights":
+        """A first guess after a merge or split of components. `transfer` is old x new, with rows that sum to 1."""
+        return self._replace(
+            expected_log=np.log(np.exp(self.expected_log) @ transfer + 1e-300),
+            base=None if self.base is None else self.base @ transfer,
+        )
+
+
+class WeightPrior(Protocol):
+    """A prior on the weights of one or more mixtures."""
+
+    @property
+    def n_components(self) -> int:
+        """The truncation."""
+
+    def posterior(self, counts: np.ndarray, previous: Weights | None = None) -> Weights:
+        """A factor whose bound for `counts` is at least that of `previous`."""
 
 
 @njit(**COMPILE)
 def _slope(log_concentration: float, own: np.ndarray, later: np.ndarray, shape: float, rate: float) -> float:
-    """Has the sign of the bound's slope in the concentration, with every stick at its optimum. It only falls."""
+    """A decreasing function that is zero at the best concentration, when every stick is at its optimum."""
     concentration = math.exp(log_concentration)
     total = rate
     for i in range(len(own)):
@@ -34,7 +56,7 @@ def _slope(log_concentration: float, own: np.ndarray, later: np.ndarray, shape: 
 
 @njit(**COMPILE)
 def _best_concentration(own: np.ndarray, later: np.ndarray, shape: float, rate: float) -> float:
-    """The root of `_slope`, by false position with the Illinois rule. SciPy's call would cost more than the work."""
+    """The root of `_slope`, by false position with the Illinois rule. Calling SciPy would take longer than this."""
     old, new = math.log(shape / (rate + 1e3 * len(own))) - 1, math.log((shape + len(own)) / rate) + 1
     at_old, at_new = _slope(old, own, later, shape, rate), _slope(new, own, later, shape, rate)
     for _ in range(100):
@@ -91,8 +113,8 @@ class Sticks:
     shape: float
     rate: float
 
-    def posterior(self, counts: np.ndarray) -> Weights:
-        """The joint optimum of the sticks and the concentration; alternating the two converges slowly."""
+    def posterior(self, counts: np.ndarray, previous: Weights | None = None) -> Weights:
+        """Solve for the Beta factors and the concentration together, since alternating them converges slowly."""
         own, later = _stick_counts(counts, min(counts.shape[1], self.n_components - 1))
         concentration = _best_concentration(own, later, float(self.shape), float(self.rate))
         expected_log = np.empty(counts.shape)
@@ -100,7 +122,7 @@ class Sticks:
         return Weights(expected_log, divergence - self._concentration_term(concentration), concentration)
 
     def _concentration_term(self, mean: float) -> float:
-        """What the concentration's gamma factor adds to the bound. Empty sticks add nothing else."""
+        """What the concentration's gamma factor adds to the bound, counting the sticks of empty components too."""
         shape = self.shape + self.n_mixtures * (self.n_components - 1)
         constant = math.lgamma(shape) + shape * (1 - math.log(shape)) - math.lgamma(self.shape)
         return constant + self.shape * math.log(self.rate * mean) - self.rate * mean
@@ -124,7 +146,7 @@ class Dirichlet:
         parts = (special.gammaln(self.weight + counts) - math.lgamma(self.weight)).sum(-1)
         return parts + math.lgamma(total) - special.gammaln(total + counts.sum(-1))
 
-    def posterior(self, counts: np.ndarray) -> Weights:
+    def posterior(self, counts: np.ndarray, previous: Weights | None = None) -> Weights:
         """The optimal factor."""
         expected_log = self.coefficients(counts)
         return Weights(expected_log, np.vdot(counts, expected_log) - self.evidence(counts).sum(), self.weight)
