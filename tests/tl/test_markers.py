@@ -19,7 +19,7 @@ from gene_helpers import (
 from scipy import sparse, stats
 
 import nam
-from nam._matrix import _sums
+from nam._matrix import _map
 from nam.tl import _expression_sums, _markers
 
 
@@ -214,7 +214,7 @@ def test_cell_order_batches_and_threads_change_nothing(seed, monkeypatch):
     expected = found(adata, n_jobs=1)
     monkeypatch.setattr(_expression_sums, "BATCH_BYTES", 10_000)
     monkeypatch.setattr(_markers, "TEST_BYTES", 30_000)
-    monkeypatch.setattr(_sums, "_VALUES_PER_TASK", 100)
+    monkeypatch.setattr(_map, "_VALUES_PER_TASK", 100)
     pd.testing.assert_frame_equal(found(adata, n_jobs=3), expected, check_exact=True)
     shuffled = adata[np.random.default_rng(seed).permutation(adata.n_obs)].copy()
     pd.testing.assert_frame_equal(found(shuffled), expected)

@@ -5,7 +5,6 @@ so their sums stay in the cache and no result depends on the number of threads.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
@@ -15,13 +14,11 @@ from scipy import sparse
 
 from nam._utils.compiling import CACHE
 from nam._utils.progress import progress
-from nam._utils.threads import count_threads
 
-from ._blocks import iter_row_blocks
+from ._map import map_sample_rows
 from ._source import COUNTS, UNSCALED, get_matrix, matrix_name, require_values
 
 TARGET_SUM = 1e4
-_VALUES_PER_TASK = 500_000
 _AHEAD = 16
 
 
@@ -39,7 +36,7 @@ def sum_counts(
         columns[:] = len(genes)
         columns[genes] = np.arange(len(genes))
     sums = np.zeros((codes.max() + 1, adata.n_vars if genes is None else len(genes) + 1))
-    if not _scan(_add_counts, get_matrix(adata, layer), codes, n_jobs, whole, columns, sums):
+    if not _sum_with(_add_counts, get_matrix(adata, layer), codes, n_jobs, whole, columns, sums):
         msg = (
             f"{matrix_name(adata, layer)} has values that are not counts: negative, missing or infinite, or "
             "fractional in later cells only. Name the counts' `layer`, or round them if they are corrected counts."
@@ -55,7 +52,7 @@ def sum_counts(
 def sum_moments(adata: AnnData, layer: str | None, codes: np.ndarray, n_jobs: int | None) -> np.ndarray:
     """Samples x genes x 3: the sums of log expression and of its square, and the cells above zero."""
     matrix, sums = get_matrix(adata, layer), np.zeros((codes.max() + 1, adata.n_vars, 3))
-    if not _scan(_add_moments, matrix, codes, n_jobs, log_factor(adata, layer), sums):
+    if not _sum_with(_add_moments, matrix, codes, n_jobs, log_factor(adata, layer), sums):
         msg = (
             f"{matrix_name(adata, layer)} has negative, missing or infinite values; was it scaled? "
             "Name a `layer` with counts or log-normalised values, or set `use_raw=True` if `adata.raw` has them."
@@ -70,28 +67,17 @@ def log_factor(adata: AnnData, layer: str | None) -> float:
     return 0.0 if base is None else float(np.log(base))
 
 
-def _scan(kernel: Callable[..., bool], matrix: Any, codes: np.ndarray, n_jobs: int | None, *args: Any) -> bool:
+def _sum_with(kernel: Callable[..., bool], matrix: Any, codes: np.ndarray, n_jobs: int | None, *args: Any) -> bool:
     """Run `kernel` over the cells, and return whether it accepted all their values."""
-    n_threads = count_threads(n_jobs)
-    whole = sparse.issparse(matrix) and matrix.format == "csr" and matrix.has_canonical_format
-    with ThreadPoolExecutor(n_threads) as pool, progress(None, "Summing cells", total=len(codes)) as bar:
-        for cells, block in [(slice(None), matrix)] if whole else iter_row_blocks(matrix):
-            own = codes[cells]
-            # NumPy's radix sort is for 16 bits at most.
-            rows = np.argsort(own.astype(np.min_scalar_type(-2 - own.max())), kind="stable")
-            n_parts = min(4 * n_threads, 1 + block.nnz // _VALUES_PER_TASK)
-            rows = rows[own[rows] >= 0]
-            bar.update(len(own) - len(rows))
-            if not rows.size:
-                continue
-            ordered = own[rows]
-            cuts = np.searchsorted(ordered, ordered[np.arange(1, n_parts) * len(rows) // n_parts])
-            arrays = np.asarray(block.data), block.indices, block.indptr
-            tasks = {pool.submit(kernel, *arrays, part, own, *args): len(part) for part in np.split(rows, cuts)}
-            for task, n_cells in tasks.items():
-                if not task.result():
-                    return False
-                bar.update(n_cells)
+
+    def run(block: sparse.csr_matrix, rows: np.ndarray, own_codes: np.ndarray) -> bool:
+        return kernel(np.asarray(block.data), block.indices, block.indptr, rows, own_codes, *args)
+
+    with progress(None, "Summing cells", total=int(np.sum(codes >= 0))) as bar:
+        for n_cells, accepted in map_sample_rows(run, matrix, codes, n_jobs):
+            if not accepted:
+                return False
+            bar.update(n_cells)
     return True
 
 

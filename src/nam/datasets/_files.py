@@ -59,6 +59,12 @@ def simulate_files(
         A GMT file of the types' markers, and of random sets.
     ``"traits"``
         A CSV file of the donors' age, sex and disease. Disease depends on the GC.
+
+    Examples
+    --------
+    >>> files = nam.datasets.simulate_files("cohort", n_donors=12, cells_per_donor=10, n_genes=150, n_variants=100)
+    >>> sorted(files)
+    ['counts', 'gene_sets', 'genotypes', 'traits', 'tss']
     """
     rng = make_rng(rng)
     obs = simulate(n_donors=n_donors, cells_per_donor=cells_per_donor, n_gc=n_gc, n_oc=n_oc, rng=rng)[0].obs

@@ -54,7 +54,7 @@ def simulate(
     rare_fraction: float | None = None,
     rng: int | np.random.Generator | None = 0,
 ) -> tuple[AnnData, pd.DataFrame]:
-    """Simulate the PCs of a cohort with known donor and cell clusters.
+    """Simulate the PCs of a cohort with known clusters of donors (GCs) and of cells (OCs).
 
     Parameters
     ----------
@@ -83,6 +83,12 @@ def simulate(
         Cells without genes: ``obsm["X_pca"]``, and ``"donor"``, ``"true_gc"`` and ``"true_oc"`` in ``obs``.
     genotype_pcs : pandas.DataFrame
         Indexed by donor.
+
+    Examples
+    --------
+    >>> adata, genotype_pcs = nam.datasets.simulate(n_donors=12, cells_per_donor=30, n_gc=2, n_oc=3)
+    >>> list(adata.obs.columns), genotype_pcs.shape
+    (['donor', 'true_gc', 'true_oc'], (12, 5))
     """
     check_choice("scenario", scenario, _SCENARIOS)
     given = _Defaults(n_donors, cells_per_donor, n_gc, n_oc, kappa, cell_distribution)._asdict()  # type: ignore[arg-type]
