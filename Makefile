@@ -1,14 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
+# `lowest-direct` installs the oldest versions that pyproject.toml allows. Give it a VENV of its own.
+RESOLUTION ?= highest
+PYTEST_ARGS ?=
 BIN := $(VENV)/bin
+# uv resolves these dependencies in seconds, where pip takes minutes.
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --resolution $(RESOLUTION) --editable
 
-.PHONY: demo test lint docs bench reproduce
+.PHONY: demo test coverage lint hooks docs dist bench reproduce
 
 demo: $(VENV)/.installed
 	$(BIN)/python tutorials/demo.py demo
 
+# Also runs the examples in the docstrings.
 test: $(VENV)/.installed-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+
+coverage:
+	$(MAKE) test PYTEST_ARGS="--cov $(PYTEST_ARGS)"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
@@ -16,25 +25,34 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+hooks: $(VENV)/.installed-dev
+	$(BIN)/pre-commit install
+
 # Also runs the tutorials.
 docs: $(VENV)/.installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" sphinx-build --fail-on-warning --quiet docs docs/_build/html
 
-bench: $(VENV)/.installed-dev
+dist: | $(BIN)/uv
+	$(BIN)/uv build --quiet --python $(BIN)/python
+
+bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/markers.py
 	$(BIN)/python benchmarks/preprocessing.py
 
-reproduce: $(VENV)/.installed-dev
+reproduce: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/reproduce.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/uv
+	$(INSTALL) .
 	touch $@
 
-$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/uv
+	$(INSTALL) '.[$*]'
 	touch $@

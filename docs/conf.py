@@ -7,10 +7,13 @@ author = "The nested-atoms developers"
 copyright = f"2026, {author}"
 release = nam.__version__
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon", "sphinxcontrib.bibtex"]
 exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
 html_theme = "furo"
 html_title = "nam"
+
+bibtex_bibfiles = ["references.bib"]
+bibtex_reference_style = "author_year"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 2

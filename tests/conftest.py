@@ -12,9 +12,12 @@ mpl.use("agg")
 
 @pytest.fixture(scope="session")
 def real_data():
-    folder = Path(os.environ.get("NAM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    """The folder of the public data sets that docs/credits.md lists."""
+    if not os.environ.get("NAM_TEST_DATA"):
+        pytest.skip("needs real data: set NAM_TEST_DATA to the folder that docs/credits.md describes")
+    folder = Path(os.environ["NAM_TEST_DATA"])
     if not folder.is_dir():
-        pytest.skip("real data not found: point NAM_TEST_DATA at its folder")
+        pytest.skip(f"needs real data, but NAM_TEST_DATA={folder} is not a folder")
     return folder
 
 
