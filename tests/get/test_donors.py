@@ -16,7 +16,8 @@ def test_donors(fitted_cohort):
 
 def test_evidence_adds_up_to_the_odds(fitted_cohort):
     halfway = small_cohort()[1].transform(lambda pc: pc.mean() + 0.1 * (pc - pc.mean()))
-    nam.tl.predict(fitted_cohort, fitted_cohort, halfway)
+    with pytest.warns(UserWarning, match="other values for the same donors"):
+        nam.tl.predict(fitted_cohort, fitted_cohort, halfway)
     table, probabilities = nam.get.donors(fitted_cohort), nam.get.gc_probabilities(fitted_cohort)
     unsure = (probabilities > 0).all(axis=1)
     assert unsure.any()

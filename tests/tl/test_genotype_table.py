@@ -5,7 +5,7 @@ import pytest
 
 from nam._utils.ids import donor_labels
 from nam.tl._genotype_table import genotype_table
-from nam.tl._join_donors import genotypes_for
+from nam.tl._join_donors import genotypes_for, indexed_by_donor
 
 TABLE = pd.DataFrame({"PC1": [0.1, 0.2, 0.3], "PC2": [1.0, 2.0, 3.0]}, index=["7", "10", "12"])
 PER_CELL = TABLE.loc[["10", "7", "12", "7"]]
@@ -30,6 +30,7 @@ def resolve(given, adata=None, n_pcs=5):
     [
         TABLE.iloc[::-1],
         TABLE.set_axis([7, 10, 12]),
+        TABLE.set_axis([" 7 ", "10", "12"]),
         TABLE.set_axis([7.0, 10.0, 12.0]),
         TABLE.assign(sex=["f", "m", "f"], age=np.nan)[["sex", "PC2", "age", "PC1"]],
         TABLE.set_axis(["PC_1", "PC_2"], axis=1).assign(age=1),
@@ -68,7 +69,7 @@ def test_bare_array_follows_the_categories_and_says_so():
 
 @pytest.mark.parametrize(
     ("in_cells", "in_table"),
-    [("ab1", "AB1"), ("ab1", " ab1 "), ("7", "007"), ("ab1", "fam_ab1"), ("0_ab1", "ab1"), ("1_1", "1_1_1_1")],
+    [("ab1", "AB1"), ("ab1", "ab 1"), ("7", "007"), ("ab1", "fam_ab1"), ("0_ab1", "ab1"), ("1_1", "1_1_1_1")],
 )
 def test_near_matches_are_named(in_cells, in_table):
     with pytest.raises(ValueError, match=f"1 of 3 donors.*'{in_cells}' nearly matches '{in_table}'"):
@@ -104,9 +105,21 @@ def test_columns_must_be_constant_within_donors():
 def test_numbered_donors_are_never_joined_by_position(rows):
     adata, table = cohort([1, 0, 2, 0]), TABLE.set_axis(rows)
     assert resolve(table.assign(donor=[2, 0, 1]), adata)["PC2"].to_dict() == {"0": 2, "1": 3, "2": 1}
-    with pytest.raises(ValueError, match="index or its column 'sample'"):
-        resolve(table.assign(sample=[2.0, 0.0, 1.0]), adata)
+    assert resolve(table.assign(sample=[2.0, 0.0, 1.0]), adata)["PC2"].to_dict() == {"0": 2, "1": 3, "2": 1}
+    with pytest.raises(ValueError, match="could be in any of 'order', 'the index'"):
+        resolve(table.assign(order=[2, 0, 1]), adata)
     assert resolve(table.assign(order=[2, 0, 1]).rename_axis("donor"), adata)["PC2"].tolist() == [1, 2, 3]
+
+
+def test_ids_that_match_no_donor_are_not_replaced_by_row_numbers():
+    with pytest.raises(ValueError, match="no row in `genotype_pcs`"):
+        resolve(TABLE.set_axis(list("abc")).reset_index(names="sample"), cohort([1, 0, 2, 0]))
+
+
+def test_traits_find_their_ids_as_pcs_do_and_keep_every_column():
+    traits = TABLE.assign(site=list("xyx")).reset_index(names="sample").iloc[::-1]
+    found = indexed_by_donor(traits, "donor", TABLE.index)
+    assert found.loc[TABLE.index].to_dict("list") == TABLE.assign(site=list("xyx")).to_dict("list")
 
 
 def test_dropping_a_named_column_is_warned_of():

@@ -63,3 +63,25 @@ def test_other_spaces_are_refused(fitted_cohort):
     with pytest.raises(ValueError, match="not in the reference's"):
         nam.tl.predict(new, fitted_cohort)
     assert "nam" not in new.uns
+
+
+def test_genotypes_are_projected_with_the_stored_loadings(tmp_path):
+    files = nam.datasets.simulate_files(tmp_path, n_donors=30, cells_per_donor=20, n_genes=150, n_variants=1500, n_gc=2)
+    cells, genotypes = ad.read_h5ad(files["counts"]), nam.io.read_genotypes(files["genotypes"])
+    nam.pp.pca(cells, 3)
+    pcs = nam.pp.genotype_pca(genotypes[:25], 2)
+    pcs.attrs["warnings"] = ["said by the PCA"]
+    known = cells.obs["donor"].isin(pcs.index)
+    nam.tl.fit(cells[known], "donor", pcs, n_init=1, copy=True).write_h5ad(tmp_path / "fit.h5ad")
+    reference, new = ad.read_h5ad(tmp_path / "fit.h5ad"), cells[~known].copy()
+    assert list(reference.uns["nam"]["warnings"]) == ["said by the PCA"]
+    expected = nam.pp.project_genotypes(genotypes[25:], pcs)
+    for given in (files["genotypes"], genotypes[25:]):
+        found = nam.get.donors(nam.tl.predict(new, reference, given, copy=True))
+        np.testing.assert_allclose(found.loc[expected.index, ["PC1", "PC2"]], expected, atol=1e-5)
+
+    nam.tl.fit(reference, "donor", pcs * 2, n_init=1)
+    with pytest.raises(ValueError, match="unchanged result"):
+        nam.tl.predict(new, reference, genotypes)
+    with pytest.raises(ValueError, match="holds genotypes, not their PCs"):
+        nam.tl.fit(reference, "donor", files["genotypes"])

@@ -1,15 +1,13 @@
 """Recognise a group of cells under any label, by a checksum of the cells' names."""
 
-import weakref
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from ._cache import once_per_object
+
 # With 28 bits, sums over 30 million cells are exact in float64, and so do not depend on the cells' order.
 _DROPPED_BITS = np.uint64(64 - 28)
-
-_hashes: dict[int, np.ndarray] = {}
 
 
 def checksums(adata: AnnData, labels: pd.Categorical) -> np.ndarray:
@@ -24,10 +22,6 @@ def matching(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:
     return np.where(pd.Index(wanted).duplicated(keep=False), -1, found)
 
 
+@once_per_object
 def _hashed(names: pd.Index) -> np.ndarray:
-    """An index cannot change, so its hashes are kept for as long as it lives."""
-    if id(names) not in _hashes:
-        hashes = pd.util.hash_array(names.to_numpy(object), categorize=False)
-        _hashes[id(names)] = (hashes >> _DROPPED_BITS).astype(np.uint32)
-        weakref.finalize(names, _hashes.pop, id(names), None)
-    return _hashes[id(names)]
+    return (pd.util.hash_array(names.to_numpy(object), categorize=False) >> _DROPPED_BITS).astype(np.uint32)

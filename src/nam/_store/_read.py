@@ -10,6 +10,7 @@ from anndata import AnnData
 from nam._utils import examples, in_memory, is_dask, warn
 from nam._utils.ids import as_text, donor_labels, drop_unused, obs_column, text_labels
 
+from ._cache import once_per_object
 from ._donor_identity import describe_unknown, has_fitted_cells, unknown_donors
 from ._migrate import format_version, migrated
 from ._schema import REQUIRED
@@ -88,4 +89,9 @@ def _loaded(stored: Any) -> Any:
     """A record that `anndata.experimental.read_lazy` left on disk."""
     if isinstance(stored, dict):
         return {name: _loaded(value) for name, value in stored.items()}
-    return stored.compute(scheduler="synchronous") if is_dask(stored) else in_memory(stored)
+    return _computed(stored) if is_dask(stored) else in_memory(stored)
+
+
+@once_per_object
+def _computed(array: Any) -> np.ndarray:
+    return array.compute()

@@ -6,7 +6,7 @@ Those named here need NumPy alone, so the model may import them. The others are 
 from .checks import check_choice, check_count, check_flag, check_fraction, check_positive, make_rng
 from .extras import import_extra
 from .lazy import in_memory, is_dask
-from .messages import examples, logger, warn
+from .messages import examples, logger, noted_warnings, warn
 
 __all__ = [
     "check_choice",
@@ -20,5 +20,6 @@ __all__ = [
     "is_dask",
     "logger",
     "make_rng",
+    "noted_warnings",
     "warn",
 ]

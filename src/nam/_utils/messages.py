@@ -2,13 +2,17 @@
 
 import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 from sys import _getframe
 from types import FrameType
 
 logger = logging.getLogger("nam")
+
+_noted: ContextVar[list[str] | None] = ContextVar("noted_warnings", default=None)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -18,7 +22,20 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     level = 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
+    if (noted := _noted.get()) is not None:
+        noted.append(message)
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def noted_warnings() -> Iterator[list[str]]:
+    """A list that gathers the texts of this package's warnings. They are still issued as usual."""
+    noted: list[str] = []
+    token = _noted.set(noted)
+    try:
+        yield noted
+    finally:
+        _noted.reset(token)
 
 
 def examples(values: Iterable[object], limit: int = 5) -> str:

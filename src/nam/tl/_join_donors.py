@@ -6,48 +6,28 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+import nam.io
 from nam._utils import examples
-from nam._utils.ids import as_text
-from nam._utils.pc_names import pc_number
+from nam._utils.ids import as_text, demultiplexing_leftovers
+from nam._utils.pc_names import pc_columns
 
 from ._representation import numeric_values
 
-_ID_COLUMNS = ("IID", "#IID")
-_FAMILY_COLUMNS = ("FID", "#FID")
-
 
 def indexed_by_donor(table: pd.DataFrame, donor_key: str, donors: pd.Index) -> pd.DataFrame:
-    """The table with the ids as its index, wherever they were, and without any column of ids."""
-    id_names = [donor_key, *_ID_COLUMNS]
-    if isinstance(table.index, pd.MultiIndex):
-        level = next((name for name in id_names if name in table.index.names), -1)
-        table = table.set_axis(table.index.get_level_values(level))
-    elif table.index.name not in id_names and (name := _id_column(table, id_names, donors)) is not None:
-        table = table.set_index(name)
-    return table.drop(columns=[*id_names, *_FAMILY_COLUMNS], errors="ignore")
+    """A table of traits with the ids as its index, found as for genotype PCs, and without any column of ids."""
+    # The reader keeps only PCs. Given the row numbers as the one PC, it returns which row belongs to which donor.
+    numbers = np.where(table.notna().any(axis=1), np.arange(len(table)), np.nan)
+    rows = nam.io.donor_table(table.drop(columns=pc_columns(table.columns)).assign(PC1=numbers), donor_key, donors)
+    rows = rows["PC1"].dropna() if rows.index.has_duplicates else rows["PC1"].fillna(-1)
+    found = table.reset_index(drop=True).reindex(rows.to_numpy(int)).set_axis(rows.index)
 
+    def holds_ids(name: Hashable) -> bool:
+        labels = (str(label).strip().lstrip("0") for label in as_text(found[name]))
+        named = name == donor_key or str(name).lstrip("#").upper() in ("FID", "IID")
+        return named or all(label == own.strip().lstrip("0") for label, own in zip(labels, found.index, strict=True))
 
-def _id_column(table: pd.DataFrame, id_names: list[str], donors: pd.Index) -> Hashable | None:
-    """The column to join by, or None for the index."""
-
-    def has_donors(labels: pd.Series | pd.Index) -> bool:
-        return bool(donors.isin(as_text(labels)).mean() > 0.5)
-
-    index, named = as_text(table.index), [name for name in id_names if name in table.columns]
-    # As after `pd.read_csv`. Numbered donors would match such an index, and be joined by position.
-    may_count_rows = index.isin(as_text(range(len(table) + 1))).all()
-    if found := [name for name in named if has_donors(table[name])]:
-        return found[0]
-    if not may_count_rows:
-        return None
-    others = [name for name, own in table.items() if pc_number(name) is None and own.is_unique and has_donors(own)]
-    if others and has_donors(index) and not index.equals(as_text(table[others[0]])):
-        msg = (
-            f"The donors' ids could be the table's index or its column {others[0]!r}. Say which, with "
-            f"`table.rename_axis({id_names[0]!r})` or `table.rename(columns={{{others[0]!r}: {id_names[0]!r}}})`."
-        )
-        raise ValueError(msg)
-    return next(iter([*others, *named]), None)
+    return found.drop(columns=list(filter(holds_ids, found.columns)))
 
 
 def one_row_per_donor(table: pd.DataFrame, donors: pd.Categorical) -> pd.DataFrame:
@@ -76,7 +56,7 @@ def rows_for(donors: pd.Index, table: pd.DataFrame, source: str) -> pd.DataFrame
         missing, spare = donors[positions < 0], ids.difference(donors, sort=False)
         msg = (
             f"{len(missing)} of {len(donors)} donors have cells but no row in {source}: {examples(missing)}. "
-            f"Its ids look like {examples(spare if len(spare) else ids)}. {_remedy(missing, spare)}"
+            f"Its ids look like {examples(spare if len(spare) else ids)}. {_remedy(donors, missing, spare)}"
         )
         raise ValueError(msg)
     return table.iloc[positions].set_axis(donors)
@@ -98,7 +78,9 @@ def genotypes_for(donors: pd.Index, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(values, donors, as_text(rows.columns))
 
 
-def _remedy(missing: pd.Index, spare: pd.Index) -> str:
+def _remedy(donors: pd.Index, missing: pd.Index, spare: pd.Index) -> str:
+    if len(leftovers := demultiplexing_leftovers(donors).intersection(missing)):
+        return f"{examples(leftovers)} look like leftovers of demultiplexing. Remove their cells."
     by_spelling = {spelling: label for label in spare for spelling in _spellings(label)}
     plain = {_spellings(label)[0]: label for label in spare}
     for donor in missing:
@@ -112,6 +94,6 @@ def _remedy(missing: pd.Index, spare: pd.Index) -> str:
 
 
 def _spellings(label: str) -> list[str]:
-    """The label without case, spaces and leading zeros; then the same less each possible family id."""
+    """The label without case, spaces and leading zeros, followed by what is left of it after each "_" or ":"."""
     plain = re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"\s+", "", label).casefold()).replace("-", "_")
     return [plain, *(plain[match.end() :] for match in re.finditer("[_:]", plain))]

@@ -6,33 +6,40 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+import nam
 from nam._matrix import has_projection, project
 from nam._store import (
     OBS_FIELDS,
     OBSM_FIELDS,
     PCA_KEYS,
+    FittedDonors,
     atom_tree,
     check_writable,
     fit_params,
     fitted_donors,
+    genotype_loadings,
     has_other_pca,
     posterior,
     standardization,
     write_prediction,
 )
-from nam._utils import examples
-from nam._utils.ids import as_text, donor_labels
+from nam._utils import examples, noted_warnings, warn
+from nam._utils.docs import shared_docs
+from nam._utils.ids import as_text
 from nam._utils.pc_names import pc_number
 from nam.model.cells.opening import open_cells
 from nam.model.cells.scaling import Scaling
 from nam.model.clusters.labels import likeliest
 from nam.model.inference.posterior import Posterior
 
-from ._genotype_table import GenotypePCs, genotype_table
+from ._genotype_table import GenotypePCs, genotype_table, holds_genotypes
+from ._input_checks import checked_donors, warn_of_leftovers
 from ._join_donors import genotypes_for
 from ._representation import representation, representation_key
+from ._same_space import doubt_about_cells, doubt_about_donors
 
 
+@shared_docs
 def predict(
     adata: AnnData,
     reference: AnnData,
@@ -48,7 +55,8 @@ def predict(
 ) -> AnnData | None:
     """Assign new donors and their cells to the GCs and OCs of a fitted cohort.
 
-    No cluster is added, so a cell of a type that the reference lacks goes to the nearest OC.
+    No cluster is added, so a cell of a type that the reference lacks goes to the nearest OC. It warns if the
+    values suggest that the genotype PCs or the cells are in another space than the reference's.
 
     Parameters
     ----------
@@ -58,40 +66,63 @@ def predict(
     reference
         The fitted object. It is not changed.
     genotype_pcs
-        The new donors in the reference's genotype PCs, in any form that :func:`nam.tl.fit` takes. PCs computed
-        from the new donors alone are not comparable. Without them, donors are assigned by their cells.
+        The new donors' genotypes, as a path or an AnnData of variants, if the reference's PCs came from
+        :func:`nam.pp.genotype_pca` or :func:`nam.pp.recipe`. Or their PCs in the reference's PCA, in any form that
+        :func:`nam.tl.fit` takes. Without either, donors are assigned by their cells.
     donor_key
         The column of ``obs`` that names the donors, if not the reference's.
     use_rep
         A key of ``obsm``, or ``"X"``, that holds the new cells in the reference's space, to use as it is.
     layer
         The layer with the counts to project, if not ``X``.
-    n_jobs
-        The number of threads; None uses every core.
+    {n_jobs}
     key
         The key of the fit in `reference`.
     key_added
         The key of the results in `adata`, if not `key`.
-    copy
-        Return a copy instead of changing `adata`.
+    {copy}
 
     Returns
     -------
-    A copy if `copy`, otherwise None. Sets the same fields as :func:`nam.tl.fit`, with the reference's labels, names
-    and colours, and ``obsm["nam_pca"]`` if counts were projected. The bound and trace stay the reference's.
+    A copy if `copy`, otherwise None. Sets the same fields as :func:`nam.tl.fit`, with the labels and colours
+    that the reference has now, and ``obsm["nam_pca"]`` if counts were projected. The ELBO and the trace of the
+    search stay the reference's.
+
+    Examples
+    --------
+    >>> cohort, genotype_pcs = nam.datasets.simulate(n_donors=24, cells_per_donor=40, n_gc=2, n_oc=3)
+    >>> is_known = cohort.obs["donor"].isin(genotype_pcs.index[:20])
+    >>> reference, new = cohort[is_known].copy(), cohort[~is_known].copy()
+    >>> nam.tl.fit(reference, "donor", genotype_pcs, n_init=1)
+    >>> nam.tl.predict(new, reference, genotype_pcs)
+    >>> len(nam.get.donors(new))
+    4
     """
     key_added = key if key_added is None else key_added
     check_writable(adata, key_added, copy=copy, fields=[*OBS_FIELDS, *OBSM_FIELDS])
-    params = fit_params(reference, key)
+    params, fitted = fit_params(reference, key), fitted_donors(reference, key)
     donor_key = params["donor_key"] if donor_key is None else donor_key
-    donors = donor_labels(adata, donor_key)
-    genotypes = _genotypes(adata, donor_key, donors, genotype_pcs, fitted_donors(reference, key).genotype_pcs.columns)
-    rows, use_rep = _cells(adata, reference, key, params, use_rep, layer)
+    with noted_warnings() as warnings:
+        donors = checked_donors(adata, donor_key)
+        if has_raw_genotypes := holds_genotypes(adata, genotype_pcs):
+            genotype_pcs = _projected_genotypes(genotype_pcs, reference, key, n_jobs)
+        if genotype_pcs is None:
+            warn_of_leftovers(donors.categories, donor_key)
+            table = genotypes = pd.DataFrame(np.nan, donors.categories, fitted.genotype_pcs.columns)
+        else:
+            table = _reference_columns(adata, donor_key, donors, genotype_pcs, fitted.genotype_pcs.columns)
+            genotypes = genotypes_for(donors.categories, table)
+        rows, use_rep = _cells(adata, reference, key, params, use_rep, layer)
 
-    with open_cells(rows, donors.codes.astype(np.intp), n_jobs) as (cells, _):
-        cells.scaling = Scaling(**standardization(reference, key, "cells"))
-        scaled = Scaling(**standardization(reference, key, "donors")).apply(genotypes.to_numpy())
-        assignment = Posterior.from_dict(posterior(reference, key)).assign(cells, scaled)
+        with open_cells(rows, donors.codes.astype(np.intp), n_jobs) as (cells, _):
+            cells.scaling = Scaling(**standardization(reference, key, "cells"))
+            scaled = Scaling(**standardization(reference, key, "donors")).apply(genotypes.to_numpy())
+            assignment = Posterior.from_dict(posterior(reference, key)).assign(cells, scaled)
+
+        if use_rep is not None:
+            _warn_of_other_embedding(adata, rows, use_rep, reference, key)
+        if genotype_pcs is not None and not has_raw_genotypes:
+            _warn_of_other_genotype_pcs(table, genotypes, fitted, assignment.cell_scores)
 
     probabilities = assignment.atom_probabilities
     return write_prediction(
@@ -106,24 +137,34 @@ def predict(
         ocs=likeliest(probabilities, atom_tree(reference, key).oc_of_atoms),
         atoms=likeliest(probabilities, np.arange(probabilities.shape[1])).labels,
         projected=rows if use_rep is None else None,
-        warnings=[],
+        warnings=warnings,
         copy=copy,
     )
 
 
-def _genotypes(adata: AnnData, donor_key: str, donors: pd.Categorical, given: Any, names: pd.Index) -> pd.DataFrame:
-    if given is None:
-        return pd.DataFrame(np.nan, donors.categories, names)
+def _projected_genotypes(genotypes: Any, reference: AnnData, key: str, n_jobs: int | None) -> pd.DataFrame:
+    if (loadings := genotype_loadings(reference, key)) is None:
+        msg = (
+            "Genotypes can be projected only if the reference was fitted on the unchanged result of "
+            "`nam.pp.genotype_pca` or `nam.pp.recipe`. Fit it that way, or pass the new donors' PCs in its PCA."
+        )
+        raise ValueError(msg)
+    return nam.pp.project_genotypes(genotypes, loadings, n_jobs=n_jobs)
+
+
+def _reference_columns(
+    adata: AnnData, donor_key: str, donors: pd.Categorical, given: Any, names: pd.Index
+) -> pd.DataFrame:
+    """The columns that the reference was fitted on, for every donor in `given`."""
     if names.empty:
         msg = "The reference was fitted without donor variables. Leave out `genotype_pcs`."
         raise ValueError(msg)
     table = genotype_table(adata, donor_key, donors, given, None)
-    table = table.set_axis(as_text(table.columns), axis=1)
-    wanted, offered = ([pc_number(name) or name for name in columns] for columns in (names, table.columns))
+    wanted, offered = ([pc_number(name) or name for name in as_text(own)] for own in (names, table.columns))
     if not set(wanted) <= set(offered):
         msg = f"The fit used {examples(names, 20)}, but `genotype_pcs` has {examples(table.columns, 20)}."
         raise ValueError(msg)
-    return genotypes_for(donors.categories, table.iloc[:, [offered.index(name) for name in wanted]])
+    return table.iloc[:, [offered.index(name) for name in wanted]].set_axis(names, axis=1)
 
 
 def _cells(
@@ -152,3 +193,30 @@ def _cells(
         msg = f"The fit used {n_pcs} dimensions. {use_rep!r} of the new cells must begin with the same ones."
         raise ValueError(msg)
     return rows, use_rep
+
+
+def _warn_of_other_genotype_pcs(
+    table: pd.DataFrame, genotypes: pd.DataFrame, fitted: FittedDonors, cell_scores: np.ndarray
+) -> None:
+    table = table.astype(object).apply(pd.to_numeric, errors="coerce").astype(float).set_axis(as_text(table.index))
+    table = table[np.isfinite(table).all(axis=1)]
+    gcs = fitted.gc_probabilities.argmax(1)
+    if doubt := doubt_about_donors(table, genotypes, fitted.genotype_pcs, gcs, cell_scores):
+        warn(
+            f"`genotype_pcs` may not be in the reference's PC space, and then the GCs are wrong. {doubt}. PCs from "
+            "another PCA, or from PLINK's `--score` without rescaling, are not comparable. Pass the genotypes "
+            "themselves, use `nam.pp.project_genotypes`, or leave them out."
+        )
+
+
+def _warn_of_other_embedding(adata: AnnData, rows: Any, use_rep: str, reference: AnnData, key: str) -> None:
+    fitted_on, n_pcs = fit_params(reference, key)["use_rep"], rows.shape[1]
+    has_cells = (fitted_on == "X" or fitted_on in reference.obsm) and not has_other_pca(reference, reference, key)
+    known = representation(reference, fitted_on, n_pcs) if has_cells and reference.n_obs else np.empty((0, n_pcs))
+    scaling = standardization(reference, key, "cells")
+    if doubt := doubt_about_cells(rows, adata.obs_names, known, reference.obs_names, scaling):
+        warn(
+            f"The cells in {use_rep!r} may not be in the reference's space, and then the labels are wrong. {doubt}. "
+            "A separate PCA or scVI run is not comparable. Map the new cells into the reference's embedding, or "
+            "fit both cohorts together."
+        )

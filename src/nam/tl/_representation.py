@@ -57,3 +57,16 @@ def numeric_values(table: pd.DataFrame, source: str) -> np.ndarray:
             msg = f"Column {name!r} of {source} is not numeric ({error}). Leave it out, or code it as numbers."
             raise ValueError(msg) from error
     return values
+
+
+def spread_rows(n_rows: int, most: int) -> np.ndarray:
+    """The sorted positions of all rows, or of a sample of `most` that is the same in every call."""
+    return (
+        np.arange(n_rows) if n_rows <= most else np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
+    )
+
+
+def sampled_rows(matrix: Any, rows: np.ndarray) -> np.ndarray:
+    """These rows of a `representation`, as a dense array."""
+    values = in_memory(matrix[rows]) if not sparse.issparse(matrix) else matrix.tocsr()[rows]
+    return np.asarray(values.toarray() if sparse.issparse(values) else values, np.float64)

@@ -1,9 +1,12 @@
 import anndata as ad
+import dask.array as da
 import numpy as np
 import pytest
 from cohorts import labels, small_cohort
+from gene_helpers import MARKER_SETS, planted
 
 import nam
+from nam._store import _migrate, stored_fit
 
 
 def test_a_view_gets_the_result_and_its_parent_does_not(fitted_cohort):
@@ -42,3 +45,41 @@ def test_a_lazy_object_is_refitted_and_saved(fitted_cohort, tmp_path):
     assert "nam_name" not in saved.obs
     assert labels(saved) == labels(fitted_cohort)
     assert nam.get.donors(saved)["PC1"].equals(nam.get.donors(fitted_cohort)["PC1"])
+
+
+@pytest.mark.parametrize("field", ["nam_oc", "nam_gc", "nam_atom", "nam_oc_prob", "nam_oc_probs"])
+def test_a_field_that_no_fit_wrote_is_not_overwritten(fitted_cohort, field):
+    adata, genotype_pcs = small_cohort()
+    place = adata.obsm if field.endswith("probs") else adata.obs
+    place[field] = np.arange(adata.n_obs)
+    with pytest.raises(ValueError, match=f"already has '{field}'"):
+        nam.tl.fit(adata, "donor", genotype_pcs)
+    with pytest.raises(ValueError, match=f"already has '{field}'"):
+        nam.tl.predict(adata, fitted_cohort)
+    np.testing.assert_array_equal(np.ravel(place[field]), np.arange(adata.n_obs))
+
+
+def test_names_of_the_users_own_are_not_overwritten():
+    adata = planted()
+    adata.obs["nam_name"] = "mine"
+    nam.tl.markers(adata, gene_symbols="symbol")
+    with pytest.raises(ValueError, match="already has 'nam_name'"):
+        nam.tl.annotate(adata, MARKER_SETS)
+    assert (adata.obs["nam_name"] == "mine").all()
+
+
+def test_reading_a_lazy_record_leaves_it_lazy(fitted_cohort):
+    record = fitted_cohort.uns["nam"]
+    record["tree"] = tree = da.from_array(record["tree"])
+    assert len(nam.get.donors(fitted_cohort)) == 30
+    assert fitted_cohort.uns["nam"] is record
+    assert record["tree"] is tree
+
+
+def test_one_function_introduces_a_format(fitted_cohort, monkeypatch):
+    old = fitted_cohort.uns["nam"]["format_version"]
+    monkeypatch.setattr(_migrate, "_STEPS", [*_migrate._STEPS, lambda record: record | {"added": 1}])
+    assert stored_fit(fitted_cohort, "nam")["added"] == 1
+    assert "added" not in fitted_cohort.uns["nam"]
+    nam.tl.recut(fitted_cohort, n_oc=2)
+    assert (fitted_cohort.uns["nam"]["added"], fitted_cohort.uns["nam"]["format_version"]) == (1, old + 1)
