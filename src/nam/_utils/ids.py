@@ -20,7 +20,7 @@ _DEMUXLET_CALL = re.compile(r"(?:DBL|AMB)-.+-.+|([^,]+),(?!\1,)[^,]+,0\.\d+")
 
 def as_text(labels: Iterable[object]) -> pd.Index:
     """The labels as an index of Python strings, which every release of anndata can write."""
-    return pd.Index([_text(label) for label in labels], dtype=object)
+    return pd.Index([label if type(label) is str else _text(label) for label in labels], dtype=object)
 
 
 def obs_column(adata: AnnData, name: str) -> pd.Series:
