@@ -1,5 +1,6 @@
 import anndata as ad
 import h5py
+import numpy as np
 import pandas as pd
 import pytest
 from gene_helpers import MARKER_SETS, analysed, planted
@@ -49,6 +50,22 @@ def test_selection(adata):
     assert list(nam.get.enrichment(adata, n_terms=1)["term"][:2]) == ["type $A$", "_type/B"]
 
 
+def test_ranking_by_specificity_demotes_a_gene_that_every_cell_has():
+    adata = planted()
+    adata.X = np.log1p(adata.X.toarray())
+    is_first = (adata.obs["nam_oc"] == "0").to_numpy()
+    adata.X[:, 50] = np.random.default_rng(0).normal(5 + 0.5 * is_first, 0.02)
+    nam.tl.markers(adata, donors="d0", gene_symbols="symbol")
+    for donor in None, "d0":
+        assert nam.get.markers(adata, "0", donor=donor).at[0, "gene"] == "G50"
+        table = nam.get.markers(adata, "0", donor=donor, n_genes=5, rank_by="specificity")
+        assert list(table["rank"]) == [1, 2, 3, 4, 5]
+        assert "G50" not in set(table["gene"])
+        assert table["specificity"].is_monotonic_decreasing
+    means = nam.get.markers(adata, donor="d0").query(f"gene == '{table.at[0, 'gene']}'")["mean"].to_numpy()
+    assert table.at[0, "specificity"] == pytest.approx((means[0] - np.sqrt(np.mean(means[1:] ** 2))) ** 2 / means[0])
+
+
 def test_other_symbols_even_after_genes_were_dropped(adata):
     fewer = adata[:, 1:].copy()
     fewer.var["lower"] = fewer.var["symbol"].str.lower()
@@ -81,7 +98,7 @@ def test_a_real_fit_read_lazily_and_cut_again(tmp_path):
     pytest.importorskip("xarray")
     adata = planted(n_genes=60)
     truth = adata.obs.pop("nam_oc")
-    del adata.uns["nam"]
+    del adata.uns["nam"], adata.obs["nam_gc"]
     nam.pp.pca(adata)
     nam.tl.fit(adata, "donor", model="cam")
     adata.write_zarr(tmp_path / "a.zarr")

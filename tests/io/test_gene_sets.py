@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from nam.io._gene_sets import read_gene_sets
+from nam.io import read_gene_sets
 
 CLEAN = "B cell\tna\tMS4A1\tCD19\nT, naïve\t\tCD3D\tCCR7\tSELL\n"
 SETS = {"B cell": {"MS4A1", "CD19"}, "T, naïve": {"CD3D", "CCR7", "SELL"}}
@@ -36,6 +36,23 @@ def test_a_guessed_encoding_is_announced(tmp_path):
     (path := tmp_path / "sets.gmt").write_bytes(CLEAN.encode("cp1252"))
     with pytest.warns(UserWarning, match="Windows-1252"):
         assert read_gene_sets(path) == SETS
+
+
+def test_a_second_field_that_is_a_gene_is_kept(tmp_path):
+    (path := tmp_path / "sets.gmt").write_text("B\tMS4A1\tCD19\nT\tCD3D\nNK\tkiller cells\tNKG7\n")
+    expected = {"B": {"MS4A1", "CD19"}, "T": {"CD3D"}, "NK": {"NKG7"}}
+    assert read_gene_sets(path, genes=["MS4A1", "CD3D"]) == expected
+    with pytest.warns(UserWarning, match="looks like genes"):
+        read_gene_sets(path)
+    path.write_text("a\tX1\tY1\nb\tY1\tZ1\nc\tZ1\tX1\nd\tQ1\tX1\n")
+    assert set(map(len, read_gene_sets(path).values())) == {2}
+
+
+@pytest.mark.parametrize("description", ["WP{}", "GO:000{}", "R-HSA-{}", "https://example.org/{}", "NA", "SET{}", "{}"])
+def test_descriptions_are_not_taken_for_genes(description, tmp_path):
+    (path := tmp_path / "sets.gmt").write_text("".join(f"SET{i}\t{description.format(i)}\tCD{i}\n" for i in range(5)))
+    expected = {f"SET{i}": {f"CD{i}"} for i in range(5)}
+    assert read_gene_sets(path) == read_gene_sets(path, genes=["CD1", "NA", "SET1"]) == expected
 
 
 def test_dicts():

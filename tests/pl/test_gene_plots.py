@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import scanpy as sc
-from gene_helpers import analysed, as_array_type, planted
+from gene_helpers import analysed, as_array_type, counts_in_raw, planted, symbols
 from matplotlib.colors import to_hex
 from plot_helpers import assert_legible, drawn_texts, shown
 
@@ -53,7 +53,7 @@ def log_cpm(adata, oc):
 def test_dots_show_the_share_and_mean_of_the_top_markers(adata):
     ax = nam.pl.marker_dotplot(adata, n_genes=2, show=False)
     genes = shown(ax.get_xticklabels())
-    assert genes == list(nam.get.markers(adata, n_genes=2)["gene"])
+    assert genes == list(nam.get.markers(adata, n_genes=2, rank_by="specificity")["gene"])
     counts = adata.to_df().set_axis(adata.var["symbol"], axis=1)
     logged = np.log1p(1e4 * counts.div(counts.sum(axis=1), axis=0))[genes]
     share, mean = (table.groupby(adata.obs["nam_oc"], observed=True).mean() for table in (logged > 0, logged))
@@ -120,6 +120,36 @@ def test_terms_show_their_strength_and_share(adata):
     assert shown(bars.get_yticklabels()) == shown(dots.get_yticklabels()) == list(table["term"])
     np.testing.assert_allclose([bar.get_width() for bar in bars.patches], -np.log10(table["pval_adj"]))
     np.testing.assert_allclose(dots.collections[0].get_offsets()[:, 0], table["n_overlap"] / table["n_markers"])
+
+
+@pytest.mark.parametrize("kind", ["bar", "dot"])
+def test_term_panels_share_an_axis_and_have_readable_names(adata, kind):
+    names = ["GOBP_MHC_CLASS_II_ON_A_CD4_T_CELL", "B cell activation (GO:0042113)", "MY_OWN_SET"]
+    adata = nam.tl.enrich(adata, {name: symbols(10 * i, 11 * i + 7) for i, name in enumerate(names)}, copy=True)
+    axes = nam.pl.enrichment(adata, kind=kind, n_terms=1, show=False)
+    assert len({ax.get_xlim() for ax in axes}) == 1
+    expected = ["MHC class II on a CD4 T cell", "B cell activation", "MY_OWN_SET"]
+    assert [shown(ax.get_yticklabels())[0] for ax in axes] == expected
+
+
+@pytest.mark.parametrize("name", ["boxes", "heatmap", "violin"])
+def test_plots_follow_an_analysis_of_raw(adata, name):
+    scaled = counts_in_raw(planted(n_genes=60))
+    nam.tl.markers(scaled, donors=["d0", "d1"], gene_symbols="symbol", use_raw=True)
+    nam.tl.differential_expression(scaled, "0", "1", oc="0", use_raw=True)
+    ours, expected = (shown(drawn_texts(PLOTS[name](data, return_fig=True))) for data in (scaled, adata))
+    assert ours == expected
+
+
+@pytest.mark.parametrize("plot", [nam.pl.marker_boxplot, nam.pl.pseudobulk_violin])
+def test_scaled_values_are_refused_and_ids_match_without_versions(plot):
+    adata = planted()
+    adata.var_names += ".5"
+    adata = counts_in_raw(adata)
+    with pytest.raises(ValueError, match=r"scaled.*use_raw=True"):
+        plot(adata, "ENSG00000000003")
+    figure = plot(adata, "ENSG00000000001", use_raw=True, return_fig=True)
+    assert any("ENSG00000000001.5" in text for text in shown(drawn_texts(figure)))
 
 
 @pytest.mark.parametrize("name", PLOTS)

@@ -47,6 +47,19 @@ def test_a_rerun_drops_what_was_derived(adata, rerun):
     assert ("enrichment" in adata.uns["nam"]) == (rerun is not nam.tl.markers)
 
 
+def test_sets_of_one_gene_name_their_oc(adata):
+    best = nam.get.markers(adata, n_genes=1, rank_by="specificity")["gene"]
+    nam.tl.annotate(adata, {"A": best[0], "B": [best[1], "absent"], "C": best[2]})
+    assert list(nam.get.annotation(adata)["name"].str.rstrip("?")) == ["A", "B", "C"]
+
+
+def test_a_users_column_of_names_is_not_overwritten(adata):
+    adata.obs["nam_name"] = "mine"
+    with pytest.raises(ValueError, match="nam_name"):
+        nam.tl.annotate(adata)
+    assert set(adata.obs["nam_name"]) == {"mine"}
+
+
 def test_copy(adata):
     assert "nam_name" in nam.tl.annotate(adata, copy=True).obs
     assert "nam_name" not in adata.obs

@@ -68,6 +68,36 @@ def test_a_repeated_symbol_counts_once(adata):
     assert best[["term", "n_overlap", "n_set", "n_background"]].tolist() == ["type $A$", 8, 8, 119]
 
 
+def test_random_sets_are_significant_at_most_at_the_stated_rate(adata):
+    rng = np.random.default_rng(0)
+    sets = {f"set {i}": rng.choice(adata.var_names, size, replace=False) for i, size in enumerate([2, 5, 60] * 400)}
+    nam.tl.enrich(adata, sets)
+    table = nam.get.enrichment(adata)
+    assert 0.01 < (table["pval"] < 0.05).sum() / (3 * len(sets)) < 0.05
+    assert table["pval_adj"].min() > 0.05
+
+
+@pytest.mark.parametrize(("in_data", "in_sets"), [(".7", ""), ("", ".3"), (".7", ".3")])
+def test_ids_match_with_or_without_versions_even_if_the_markers_have_symbols(in_data, in_sets):
+    adata = planted()
+    sets = {"first": adata.var_names[:10] + in_sets}
+    adata.var_names += in_data
+    nam.tl.markers(adata, gene_symbols="symbol")
+    nam.tl.enrich(adata, sets)
+    best = nam.get.enrichment(adata, "0").iloc[0]
+    assert best["n_set"] == 10
+    assert best["n_overlap"] >= 9
+    assert set(best["genes"].split(";")) <= set(adata.var_names)
+
+
+def test_a_file_without_descriptions_loses_no_gene(adata, tmp_path):
+    (path := tmp_path / "sets.gmt").write_text(
+        "".join("\t".join([name, *own]) + "\n" for name, own in MARKER_SETS.items())
+    )
+    nam.tl.enrich(adata, path, "symbol")
+    assert set(nam.get.enrichment(adata)["n_set"]) == {10, 55}
+
+
 def test_size_limits(adata):
     nam.tl.enrich(adata, {**MARKER_SETS, "one": ["G0", "x", "y"]}, "symbol", max_size=20)
     assert set(nam.get.enrichment(adata)["term"]) == {"type $A$", "_type/B"}

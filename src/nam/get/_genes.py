@@ -1,16 +1,18 @@
 """The results of the gene-level analyses."""
 
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._matrix import gene_names
+from nam._matrix import gene_names, match_genes
 from nam._store import stored_result
-from nam._utils import check_count
+from nam._utils import check_choice, check_count
 from nam._utils.selection import Labels, choose, select
 
 _MADE_BY = {"enrichment": "enrich", "annotation": "annotate"}
+_SIGNIFICANT = 0.05
 
 
 def markers(
@@ -19,6 +21,7 @@ def markers(
     *,
     donor: Labels | None = None,
     n_genes: int | None = None,
+    rank_by: Literal["pval", "specificity"] = "pval",
     gene_symbols: str | None = None,
     skipped: bool = False,
     key: str = "nam",
@@ -36,6 +39,10 @@ def markers(
         place of the cohort's. Adds a `donor` column.
     n_genes
         Keep this many genes of each OC. By default all.
+    rank_by
+        ``"pval"`` is the order of the test. It can favour genes that are high in every cell, such as MALAT1.
+        ``"specificity"`` puts first the significant markers that are high in the OC and low in the others, and
+        adds that column: (m - b)^2 / m, where m is the OC's `mean` and b the root mean square of the other OCs'.
     gene_symbols
         A column of `adata.var` to fill `gene` from, in place of the one given to :func:`nam.tl.markers`.
     skipped
@@ -46,10 +53,11 @@ def markers(
     Returns
     -------
     pandas.DataFrame
-        `oc`, `gene`, `var_name`, `rank` (1 is best), `score` (the t statistic), `log2fc`, `pval`,
+        `oc`, `gene`, `var_name`, `rank` (1 is best), `score` (Welch's t), `log2fc`, `pval`,
         `pval_adj`, `mean` (mean log expression in the OC), `fraction` (the share of its cells that express
         the gene) and `n_donors` (those that took part in the test).
     """
+    check_choice("rank_by", rank_by, ("pval", "specificity"))
     record = _record(adata, key, "markers")
     if skipped:
         return select(record["skipped"], oc=oc, donor=donor)
@@ -60,11 +68,11 @@ def markers(
             msg = "No markers were sought within donors. Run `nam.tl.markers` with `donors=[...]`."
             raise ValueError(msg)
         table = select(record["donor_table"], donor=choose("donor", donor, within))
-    table = select(table, oc=oc)
+    table = select(_by_specificity(table) if rank_by == "specificity" else table, oc=oc)
     if n_genes is not None:
         check_count("n_genes", n_genes)
         table = table[table["rank"] <= n_genes]
-    return _for_user(table, adata, gene_symbols)
+    return _for_user(table, adata, gene_symbols, record["params"])
 
 
 def differential_expression(
@@ -102,7 +110,7 @@ def differential_expression(
     pandas.DataFrame
         `oc`, `gc`, `reference`, `gene`, `var_name`, `log2fc` (positive if higher in `gc`), `score` (Wald's z,
         or the signed root of edgeR's F), `pval`, `pval_adj`, `log2cpm` (the mean over the donors),
-        `n_donors` and `n_reference`.
+        and the replicates on each side, `n_donors` and `n_reference` (people, if the fit had a `person_key`).
     """
     record = _record(adata, key, "differential_expression")
     table = select(record["skipped" if skipped else "table"], oc=oc, gc=gc)
@@ -111,7 +119,7 @@ def differential_expression(
     if n_genes is not None:
         check_count("n_genes", n_genes)
         table = table.groupby(["oc", "gc"], observed=True).head(n_genes)
-    return _for_user(table, adata, gene_symbols)
+    return _for_user(table, adata, gene_symbols, record["params"])
 
 
 def enrichment(
@@ -157,20 +165,40 @@ def annotation(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
     -------
     pandas.DataFrame
         Indexed by OC: `name`, and the `term`, `pval`, `pval_adj` and `genes` of its best set, significant
-        or not, with the next best set as `runner_up`.
+        or not, with the next best set as `runner_up`. The built-in blood markers give no p-values but a `score`
+        of at most 1: the mean share of cells that express the type's markers, less that of genes it should lack.
     """
     table = _for_user(_record(adata, key, "annotation")["table"], adata)
     return table.astype({"oc": str}).set_index("oc")
+
+
+def _by_specificity(table: pd.DataFrame) -> pd.DataFrame:
+    """The markers ranked again within each OC. Genes that are not significant, or not higher, keep their order."""
+    within = ["donor"] if "donor" in table.columns else []
+    squares = table["mean"] ** 2
+    by_gene = squares.groupby([table[name] for name in (*within, "var_name")], observed=True)
+    n_others = by_gene.transform("size") - 1
+    elsewhere = np.sqrt((by_gene.transform("sum") - squares).clip(lower=0) / n_others.where(n_others > 0))
+    specificity = ((table["mean"] - elsewhere).clip(lower=0) ** 2 / table["mean"]).fillna(0)
+    merit = specificity.where(table["pval_adj"] < _SIGNIFICANT, 0)
+    groups = table.groupby([*within, "oc"], observed=True).ngroup()
+    table = table.assign(specificity=specificity).iloc[np.lexsort((table["rank"], -merit, groups))]
+    return table.assign(rank=table.groupby([*within, "oc"], observed=True).cumcount() + 1)
 
 
 def _record(adata: AnnData, key: str, name: str) -> dict[str, Any]:
     return stored_result(adata, key, name, made_by=_MADE_BY.get(name, name))
 
 
-def _for_user(table: pd.DataFrame, adata: AnnData, gene_symbols: str | None = None) -> pd.DataFrame:
+def _for_user(
+    table: pd.DataFrame, adata: AnnData, gene_symbols: str | None = None, params: dict[str, Any] | None = None
+) -> pd.DataFrame:
     """Turn the text columns, which are stored as categoricals, back into text; labels stay categorical."""
     text = table.select_dtypes("category").columns.difference(["donor", "gc", "oc"])
     table = table.reset_index(drop=True).assign(**{column: table[column].to_numpy(dtype=object) for column in text})
     if gene_symbols is not None:
-        table["gene"] = table["var_name"].map(gene_names(adata, gene_symbols)).fillna(table["gene"])
+        names = gene_names(adata, gene_symbols, use_raw=bool((params or {}).get("use_raw", False)))
+        codes, ids = pd.factorize(table["var_name"])
+        positions = match_genes(ids, names.index)[codes]
+        table["gene"] = table["gene"].where(positions < 0, names.to_numpy()[positions])
     return table

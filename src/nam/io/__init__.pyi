@@ -1,3 +1,5 @@
+from ._gene_sets import GeneSets as GeneSets
+from ._gene_sets import read_gene_sets as read_gene_sets
 from ._genotype_pcs import read_genotype_pcs as read_genotype_pcs
 from ._genotypes import read_genotypes as read_genotypes
 from ._pc_frames import donor_table as donor_table

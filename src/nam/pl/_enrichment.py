@@ -1,5 +1,6 @@
 """The leading gene sets of each OC."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -18,6 +19,13 @@ from ._figure import Drawn, common_doc, finish, panels
 from ._text import FONT_SIZE, label, name_ticks, text_width, wrap
 
 _STRENGTH = "-log10 adjusted p"
+# MSigDB writes a set's name in capitals after that of its collection, as in GOBP_T_CELL_ACTIVATION.
+_MSIGDB_NAME = re.compile(r"(?:GO(?:BP|CC|MF)?|HALLMARK|KEGG(?:_MEDICUS)?|REACTOME|BIOCARTA|PID|WP|HP)_([A-Z0-9_]+)")
+# Words that keep their capitals: those with a digit, single letters, those without a vowel, numerals, and these.
+_ABBREVIATION = re.compile(
+    r".*\d.*|[B-Z]|[^AEIOUY]+|[IVX]+|[A-Z]{0,3}[DR]NA|[AG][DT]P|NADP?H?|ERK?|IL|MAPK|JAK|STAT|UV"
+)
+_ACCESSION = re.compile(r"\s+(?:\(GO:\d+\)|R-[A-Z]{3}-\d+|WP\d+)$")
 
 
 @common_doc
@@ -33,7 +41,9 @@ def enrichment(
     show: bool | None = None,
     return_fig: bool = False,
 ) -> Drawn:
-    """Draw the most over-represented gene sets, with a panel for each OC.
+    """Draw the most over-represented gene sets, with a panel for each OC and one scale for all.
+
+    Names from public collections are shortened: GOBP_T_CELL_ACTIVATION is drawn as "T cell activation".
 
     Parameters
     ----------
@@ -54,7 +64,7 @@ def enrichment(
     if table.empty:
         msg = "No gene set holds a marker of these OCs, so there is nothing to draw."
         raise ValueError(msg)
-    table["label"] = [wrap(term, 42) for term in table["term"]]
+    table["label"] = [wrap(_readable(term), 42) for term in table["term"]]
     table["strength"] = minus_log10(table["pval_adj"])
     by_oc = table.groupby("oc", observed=True)
 
@@ -65,6 +75,7 @@ def enrichment(
     for panel, (name, terms) in zip(axes, by_oc, strict=True):
         if kind == "bar":
             panel.barh(range(len(terms)), terms["strength"], color=colors.get(name, "0.5"))
+            panel.set_xlim(0, 1.05 * max(table["strength"].max(), 2))
             panel.axvline(-np.log10(0.05), color="0.2", linestyle="--", linewidth=0.8)
         else:
             _draw_dots(panel, terms, table)
@@ -72,6 +83,14 @@ def enrichment(
         label(panel, title=f"OC {name}", x=_STRENGTH if kind == "bar" else "Share of markers")
         name_ticks(panel, "y", terms["label"])
     return finish(axes, ax=ax, show=show, return_fig=return_fig)
+
+
+def _readable(term: str) -> str:
+    """A public collection's name for a set, as a phrase. Any other name stays as it is."""
+    if not (match := _MSIGDB_NAME.fullmatch(term)):
+        return _ACCESSION.sub("", term)
+    phrase = " ".join(word if _ABBREVIATION.fullmatch(word) else word.lower() for word in match[1].split("_"))
+    return phrase[0].upper() + phrase[1:]
 
 
 def _draw_dots(panel: Axes, terms: pd.DataFrame, table: pd.DataFrame) -> None:
@@ -82,6 +101,6 @@ def _draw_dots(panel: Axes, terms: pd.DataFrame, table: pd.DataFrame) -> None:
     dots = panel.scatter(share, range(len(terms)), sizes, terms["strength"], norm=norm, cmap="viridis")
     for y, (x, count) in enumerate(zip(share, terms["n_overlap"], strict=True)):
         panel.annotate(str(count), (x, y), (9, 0), textcoords="offset points", va="center", size=FONT_SIZE)
-    panel.set_xlim(0, 1.3 * share.max())
+    panel.set_xlim(0, 1.3 * (table["n_overlap"] / table["n_markers"]).max())
     panel.locator_params(axis="x", nbins=4)
     color_bar(panel, dots, _STRENGTH)

@@ -1,5 +1,7 @@
 """The best markers of each OC as dots."""
 
+from typing import Literal
+
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
@@ -22,6 +24,7 @@ def marker_dotplot(
     oc: Labels | None = None,
     *,
     n_genes: int | None = None,
+    rank_by: Literal["pval", "specificity"] = "specificity",
     donor: str | int | None = None,
     gene_symbols: str | None = None,
     key: str = "nam",
@@ -42,12 +45,17 @@ def marker_dotplot(
         The OCs whose markers are drawn. By default all.
     n_genes
         The number of markers for each OC. By default six, or fewer where OCs are many.
+    rank_by
+        Prefer the markers that are most specific to the OC, or those with the smallest p-values. See
+        :func:`nam.get.markers`.
     donor
         Draw the markers within this donor, one of the `donors` given to :func:`nam.tl.markers`.
     gene_symbols
         A column of `adata.var` with the names to show. By default those of the markers.
     """
-    table = markers(adata, donor=None if donor is None else str(donor), gene_symbols=gene_symbols, key=key)
+    table = markers(
+        adata, donor=None if donor is None else str(donor), rank_by=rank_by, gene_symbols=gene_symbols, key=key
+    )
     best = select(table, oc=oc)
     if best.empty:
         msg = "There are no markers to draw. See `nam.get.markers(adata, skipped=True)`."

@@ -3,17 +3,21 @@
 from numbers import Real
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from anndata import AnnData
 
-from nam._store import write_record
+from nam._matrix import unversioned
+from nam._store import check_writable, write_record
 from nam._utils import check_count, examples, warn
 from nam._utils.selection import present
 from nam.get import markers
-from nam.io._gene_sets import GeneSets, read_gene_sets
+from nam.io import GeneSets, read_gene_sets
 
 from ._over_representation import over_representation
+
+_N_GENES, _MIN_LOG2FC, _MAX_PVAL_ADJ = 100, 0.25, 0.05
 
 
 def enrich(
@@ -22,9 +26,9 @@ def enrich(
     gene_symbols: str | None = None,
     *,
     donor: str | int | None = None,
-    n_genes: int = 100,
-    min_log2fc: float = 0.25,
-    max_pval_adj: float = 0.05,
+    n_genes: int = _N_GENES,
+    min_log2fc: float = _MIN_LOG2FC,
+    max_pval_adj: float = _MAX_PVAL_ADJ,
     min_size: int = 2,
     max_size: int | None = 500,
     key: str = "nam",
@@ -42,7 +46,8 @@ def enrich(
     gene_sets
         The path of a GMT file, gzipped or not, or a dict from the name of each set to its genes.
     gene_symbols
-        The column of `adata.var` that names genes as the sets do. By default the names of the markers.
+        The column of `adata.var` that names genes as the sets do. By default the names of the markers, or
+        `var_names` if the sets use those. Ensembl ids match with or without their versions.
     donor
         Use the markers within this donor, one of the `donors` given to :func:`nam.tl.markers`.
     n_genes
@@ -66,6 +71,7 @@ def enrich(
         The copy if `copy=True`. Sets `uns[key]["enrichment"]`, which :func:`nam.get.enrichment` reads, and
         drops an annotation made from an earlier enrichment.
     """
+    check_writable(adata, key, copy=copy)
     check_count("n_genes", n_genes)
     check_count("min_size", min_size)
     if max_size is not None:
@@ -76,22 +82,43 @@ def enrich(
         raise ValueError(msg)
     donor = None if donor is None else str(donor)
 
+    options: dict[str, Any] = {"donor": donor, "n_genes": n_genes, "min_size": min_size, "max_size": max_size}
+    options |= {"min_log2fc": min_log2fc, "max_pval_adj": max_pval_adj}
+    table = enriched_sets(adata, gene_sets, gene_symbols, key=key, **options)
+    file_name = Path(gene_sets).name if isinstance(gene_sets, str | PathLike) else None
+    params = {"gene_sets": file_name, "gene_symbols": gene_symbols, **options}
+    return write_record(adata, key, "enrichment", params, copy=copy, table=table)
+
+
+def enriched_sets(
+    adata: AnnData,
+    gene_sets: GeneSets,
+    gene_symbols: str | None,
+    *,
+    donor: str | None = None,
+    n_genes: int = _N_GENES,
+    min_log2fc: float = _MIN_LOG2FC,
+    max_pval_adj: float = _MAX_PVAL_ADJ,
+    min_size: int,
+    max_size: int | None,
+    key: str,
+) -> pd.DataFrame:
+    """The table that `enrich` stores."""
     tested = markers(adata, donor=donor, gene_symbols=gene_symbols, key=key)
+    names = {column: tested[column].unique() for column in ("gene", "var_name")}
+    sets = read_gene_sets(gene_sets, genes=[*names["gene"], *names["var_name"]])
+    listed = unversioned(set().union(*sets.values()))
+    column = "gene" if gene_symbols else max(names, key=lambda own: unversioned(names[own]).isin(listed).sum())
+
     passed = tested[(tested["pval_adj"] < max_pval_adj) & (tested["log2fc"] > min_log2fc)]
-    lists = {str(oc): list(genes.unique()[:n_genes]) for oc, genes in passed.groupby("oc", observed=True)["gene"]}
+    lists = {str(oc): list(genes.unique()[:n_genes]) for oc, genes in passed.groupby("oc", observed=True)[column]}
     if not lists:
         msg = "No OC has a significant marker. Raise `max_pval_adj` or lower `min_log2fc` of `nam.tl.enrich`."
         raise ValueError(msg)
-    sizes = {"min_size": min_size, "max_size": max_size}
-    table = over_representation(lists, read_gene_sets(gene_sets), tested["gene"].unique(), **sizes)
-    table["oc"] = pd.Categorical(table["oc"], dtype=tested["oc"].dtype)
+    table = over_representation(lists, sets, names[column], min_size=min_size, max_size=max_size)
     if empty := [oc for oc in present(tested["oc"]) if oc not in lists]:
         warn(f"OCs {examples(empty)} have no significant markers, and so no enriched sets.")
-
-    params = {"gene_sets": Path(gene_sets).name if isinstance(gene_sets, str | PathLike) else None}
-    params |= {"gene_symbols": gene_symbols, "donor": donor, "n_genes": n_genes, **sizes}
-    params |= {"min_log2fc": min_log2fc, "max_pval_adj": max_pval_adj}
-    return write_record(adata, key, "enrichment", params, copy=copy, table=table)
+    return table.assign(oc=pd.Categorical(table["oc"], dtype=tested["oc"].dtype))
 
 
 def check_level(max_pval_adj: object) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
+from nam._matrix import unversioned
 from nam._utils import examples
+from nam._utils.progress import progress
 
 _ENSEMBL = re.compile(r"ENS[A-Z]*G\d+")
 
@@ -21,17 +23,22 @@ def over_representation(
     max_size: int | None,
 ) -> pd.DataFrame:
     """Test each OC's list against each set. Sets without overlap count in the correction but get no row."""
-    position = {gene: index for index, gene in enumerate(background)}
-    _check_names(position.keys(), set().union(*gene_sets.values()))
-    members = {
-        term: inside
-        for term, genes in gene_sets.items()
-        if len(genes) <= (max_size or len(genes))
-        and len(inside := [position[gene] for gene in genes if gene in position]) >= min_size
-    }
+    listed = set().union(*gene_sets.values())
+    names = list({*listed, *background})
+    # Ensembl ids that differ only in their version are one gene.
+    plain = dict(zip(names, unversioned(names), strict=True))
+    position = {gene: index for index, gene in enumerate(dict.fromkeys(plain[gene] for gene in background))}
+    _check_names(position.keys(), {plain[gene] for gene in listed})
+    members = {}
+    for term, own in gene_sets.items():
+        distinct = {plain[gene] for gene in own}
+        inside = [position[gene] for gene in distinct if gene in position]
+        if len(inside) >= min_size and (max_size is None or len(distinct) <= max_size):
+            members[term] = inside
     if not members:
+        limit = "" if max_size is None else f" and at most {max_size} genes in all"
         msg = (
-            f"No gene set has at least {min_size} tested genes and at most {max_size} genes in all. "
+            f"No gene set has at least {min_size} tested genes{limit}. "
             "Change `min_size` or `max_size` of `nam.tl.enrich`."
         )
         raise ValueError(msg)
@@ -40,10 +47,12 @@ def over_representation(
     membership = sparse.csr_array((*entries, np.append(0, sizes.cumsum())), (len(terms), len(position)))
 
     tables = []
-    for oc, genes in lists.items():
-        hits = membership[:, [position[gene] for gene in genes]].sorted_indices()
+    for oc, given in progress(lists.items(), "Gene sets"):
+        by_position = {position[plain[gene]]: gene for gene in given}
+        genes = list(by_position.values())
+        hits = membership[:, list(by_position)].sorted_indices()
         overlap = np.diff(hits.indptr)
-        # Few distinct pairs of overlap and size occur, and SciPy's tail is slow.
+        # SciPy's tail probability is slow, so it is computed once for each distinct pair of overlap and size.
         pairs, which = np.unique([overlap, sizes], axis=1, return_inverse=True)
         pval = stats.hypergeom.sf(pairs[0] - 1, len(position), pairs[1], len(genes))[which.ravel()].clip(0, 1)
         found = np.flatnonzero(overlap)
