@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from gene_helpers import labelled
 from sklearn.metrics import adjusted_rand_score
 
 import nam
@@ -16,6 +17,17 @@ def test_overall_and_by_donor_without_unannotated_cells(fitted_cohort):
     own = known[known["donor"] == "D07"]
     by_donor = nam.get.agreement(fitted_cohort, "donor").set_index(["annotation", "donor"])["ari"]
     assert by_donor["noisy", "D07"] == pytest.approx(adjusted_rand_score(own["noisy"], own["nam_oc"]))
+
+
+def test_every_donor_gets_scikit_learns_value_even_with_one_type_or_few_cells():
+    rng, donor = np.random.default_rng(0), np.repeat(range(60), np.arange(60) % 6 + 1)
+    adata = labelled(None, donor, rng.integers(2, size=len(donor)), donor % 2)
+    adata.obs["known"] = rng.integers(3, size=len(donor))
+    adata.obs.loc[["2", "9"], "nam_oc"] = np.nan
+    nam.tl.agreement(adata, "known")
+    by_donor = adata.obs.dropna().groupby("donor", observed=True)
+    expected = [adjusted_rand_score(own["known"], own["nam_oc"]) if len(own) > 1 else np.nan for _, own in by_donor]
+    np.testing.assert_allclose(nam.get.agreement(adata, "donor")["ari"], expected, atol=1e-12)
 
 
 def test_getter_says_what_to_run(fitted_cohort):

@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
-from sklearn.metrics import adjusted_rand_score
 
 from nam._store import cell_labels, check_writable, write_record
 from nam._utils.ids import obs_column
@@ -16,7 +14,8 @@ def agreement(
 ) -> AnnData | None:
     """Compare the OCs with known cell types by the adjusted Rand index (ARI), overall and in each donor.
 
-    The ARI is 1 for the same partition and about 0 for an unrelated one. Cells without an annotation are left out.
+    The ARI is 1 for the same partition and about 0 for an unrelated one. Cells without an annotation or an OC
+    are left out.
 
     Parameters
     ----------
@@ -42,14 +41,14 @@ def agreement(
     overall, by_donor = [], []
     for name in names:
         cells = pd.DataFrame({"known": pd.factorize(obs_column(adata, name))[0], "oc": labels["oc"].cat.codes})
-        cells = cells.assign(donor=labels["donor"].array)[cells["known"] >= 0]
+        cells = cells.assign(donor=labels["donor"].cat.codes)[(cells >= 0).all(axis=1)]
         if cells.empty:
             msg = f"`obs[{name!r}]` has no values. Name a column that holds cell types."
             raise ValueError(msg)
-        rows = [(name, donor, len(own), _ari(own)) for donor, own in cells.groupby("donor", observed=True)]
-        scores = [row[-1] for row in rows if row[-2] > 1]
-        overall.append((name, len(cells), _ari(cells), np.median(scores) if scores else np.nan))
-        by_donor += rows
+        scores = _rand_indices(cells)
+        cohort = _rand_indices(cells.assign(donor=0))["ari"].iloc[0]
+        overall.append((name, len(cells), cohort, scores["ari"].dropna().median()))
+        by_donor.append(scores.assign(annotation=name, donor=labels["donor"].cat.categories[scores.index]))
     return write_record(
         adata,
         key,
@@ -57,9 +56,18 @@ def agreement(
         {},
         copy=copy,
         table=pd.DataFrame(overall, columns=["annotation", "n_cells", "ari", "median_donor_ari"]),
-        donor_table=pd.DataFrame(by_donor, columns=["annotation", "donor", "n_cells", "ari"]),
+        donor_table=pd.concat(by_donor)[["annotation", "donor", "n_cells", "ari"]],
     )
 
 
-def _ari(cells: pd.DataFrame) -> float:
-    return adjusted_rand_score(cells["known"].to_numpy(), cells["oc"].to_numpy()) if len(cells) > 1 else np.nan
+def _rand_indices(cells: pd.DataFrame) -> pd.DataFrame:
+    """Each donor's `n_cells` and `ari`, from the pairs of its cells that each labelling puts together."""
+
+    def pairs_sharing(*columns: str) -> pd.Series:
+        sizes = cells.groupby(["donor", *columns]).size().astype(float)
+        return (sizes * (sizes - 1) / 2).groupby(level="donor").sum()
+
+    both, known, oc, pairs = pairs_sharing("known", "oc"), pairs_sharing("known"), pairs_sharing("oc"), pairs_sharing()
+    by_chance = known * oc / pairs
+    ari = ((both - by_chance) / ((known + oc) / 2 - by_chance)).mask((both == known) & (both == oc), 1.0)
+    return pd.DataFrame({"n_cells": cells.groupby("donor").size(), "ari": ari.where(pairs > 0)})

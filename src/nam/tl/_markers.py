@@ -40,10 +40,11 @@ def markers(
 ) -> AnnData | None:
     """Find the genes that are raised in each OC.
 
-    Cells are compared only with cells of the same donor, by a one-sided Welch's t-test on log expression
-    that is stratified by donor. Each gene is tested without the donor that favours it most, so one donor
-    cannot make a marker. The OCs were learnt from these cells: the p-values rank genes and do not
-    confirm them.
+    Cells are compared only with cells of the same donor, by a one-sided Welch's t-test on log expression.
+    Where a small group makes that test unreliable, the p-value is raised to that of shuffling the labels.
+    Each gene is tested without the donor that favours it most, so one donor cannot make a marker; if the fit had
+    a `person_key`, one person cannot. The OCs were learnt from these same cells, so the p-values rank genes
+    and do not confirm them.
 
     Parameters
     ----------
@@ -99,7 +100,7 @@ def markers(
     tested = present(tables["table"]["oc"])
     if not tested and not any(map(len, within.values())):
         msg = (
-            f"No OC can be tested: that takes expressed genes, and two donors with {min_cells} cells "
+            f"No OC can be tested: that takes expressed genes, and two donors (or people) with {min_cells} cells "
             "both inside and outside the OC. Lower `min_cells`, name `donors` to test alone, or raise the "
             "`resolution` if there is only one OC."
         )
