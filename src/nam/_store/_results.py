@@ -62,6 +62,8 @@ def stored_result(adata: AnnData, key: str, name: str, *, made_by: str, quiet: b
     record = {field: value for field, value in stored.items() if field != "cell_groups"}
     problems = []
     for level in ANALYSES[name].about:
+        if quiet and not any(_label_fields(value, level) for value in record.values()):
+            continue
         renamed, changed = _renamed_labels(adata, key, stored, level)
         record = {field: _relabelled(value, level, renamed) for field, value in record.items()}
         problems += [f"{_NOUNS[level]} {examples(changed)}"] if changed else []
@@ -121,7 +123,7 @@ def _has_fitted_names(
 
 def _relabelled(value: Any, level: Level, renamed: dict[str, str]) -> Any:
     """A table or the options, with new names wherever they hold labels of this level."""
-    if not renamed or not isinstance(value, pd.DataFrame | dict):
+    if not renamed or not (fields := _label_fields(value, level)):
         return value
 
     def rename(labels: Any) -> Any:
@@ -133,8 +135,12 @@ def _relabelled(value: Any, level: Level, renamed: dict[str, str]) -> Any:
             return renamed.get(str(labels), labels)
         return np.array([renamed.get(label, label) for label in as_text(labels)], object)
 
-    new = {name: rename(value[name]) for name in value if LABELS_IN.get(name) == level}
+    new = {name: rename(value[name]) for name in fields}
     return value.assign(**new) if isinstance(value, pd.DataFrame) else value | new
+
+
+def _label_fields(value: Any, level: Level) -> list[str]:
+    return [name for name in value if LABELS_IN.get(name) == level] if isinstance(value, pd.DataFrame | dict) else []
 
 
 def _storable(table: pd.DataFrame) -> pd.DataFrame:

@@ -38,7 +38,8 @@ def text_labels(column: pd.Series) -> pd.Categorical:
     """A column as a categorical of text. Categories that read the same, such as 7 and "7", become one."""
     given = pd.Categorical(column)
     codes, names = pd.factorize(as_text(given.categories))
-    return pd.Categorical.from_codes(np.append(codes, -1).astype(np.int32)[given.codes], as_text(names))
+    of_cells = given.codes if len(names) == len(codes) else np.append(codes, -1)[given.codes]
+    return pd.Categorical.from_codes(of_cells, as_text(names), validate=False)
 
 
 def drop_unused(labels: pd.Categorical) -> pd.Categorical:
