@@ -7,12 +7,13 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._utils import examples
+from nam._utils.ids import obs_column
 
 from ._read import is_record
 from ._schema import ANALYSES, OBS_FIELDS, OBSM_FIELDS
 from ._stale import holds_projection, stale_fields, stale_uns
 
-# Without its record, as after `anndata.concat`, a fit is recognised by having left this many of its fields.
+# A user is unlikely to choose this many of a fit's names by chance.
 _TELLING_FIELDS = 3
 
 
@@ -81,7 +82,16 @@ def _exists(adata: AnnData, key: str, field: str) -> bool:
 
 
 def _has_fit_fields(adata: AnnData, key: str) -> bool:
-    return sum(_exists(adata, key, field) for field in (*OBS_FIELDS, *OBSM_FIELDS)) >= _TELLING_FIELDS
+    """Whether a fit left its fields, even if its record is gone, as after `anndata.concat`."""
+    n_fields = sum(_exists(adata, key, field) for field in (*OBS_FIELDS, *OBSM_FIELDS))
+    return n_fields >= _TELLING_FIELDS or all(_is_numbered(adata, f"{key}_{level}") for level in ("gc", "oc"))
+
+
+def _is_numbered(adata: AnnData, column: str) -> bool:
+    """Whether a column has the labels "0", "1", ... as text, as a fit writes them."""
+    if column not in adata.obs.columns:
+        return False
+    return all(isinstance(label, str) and label.isdecimal() for label in obs_column(adata, column).unique())
 
 
 def _is_remnant(adata: AnnData, key: str) -> bool:
