@@ -12,6 +12,13 @@ _SHARED = {
     "key": "key\n    The `key_added` of the fit.",
     "copy": "copy\n    Return a changed copy instead of changing `adata`.",
     "n_jobs": "n_jobs\n    The number of threads; None uses every core.",
+    "fit_with_counts": (
+        ">>> sizes = dict(n_donors=16, cells_per_donor=50, n_genes=100, n_variants=10, n_gc=2, n_oc=3)\n"
+        '>>> files = nam.datasets.simulate_files(".", **sizes)\n'
+        '>>> adata = ad.read_h5ad(files["counts"])\n'
+        ">>> nam.pp.pca(adata, 5)\n"
+        '>>> nam.tl.fit(adata, "donor", model="cam", n_init=1)'
+    ),
     "small_fit": (
         ">>> adata, genotype_pcs = nam.datasets.simulate(n_donors=20, cells_per_donor=40, n_gc=2, n_oc=3)\n"
         '>>> nam.tl.fit(adata, "donor", genotype_pcs, n_init=1)'

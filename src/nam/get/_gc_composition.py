@@ -6,6 +6,7 @@ from anndata import AnnData
 from scipy import stats
 
 from nam._store import donor_gcs, donor_people
+from nam._utils.docs import shared_docs
 
 from ._composition import composition
 
@@ -13,6 +14,7 @@ from ._composition import composition
 _BORROWED_DF = 4
 
 
+@shared_docs
 def gc_composition(adata: AnnData, *, coverage: float = 0.95, key: str = "nam") -> pd.DataFrame:
     """Each GC's mean proportion of each OC, with a confidence interval.
 
@@ -27,12 +29,17 @@ def gc_composition(adata: AnnData, *, coverage: float = 0.95, key: str = "nam") 
         A fitted object.
     coverage
         How often such intervals should hold the true mean.
-    key
-        The key of the fit.
+    {key}
 
     Returns
     -------
     A row for each GC and OC: ``gc``, ``oc``, ``proportion``, ``lower`` and ``upper``.
+
+    Examples
+    --------
+    {small_fit}
+    >>> list(nam.get.gc_composition(adata, coverage=0.9))
+    ['gc', 'oc', 'proportion', 'lower', 'upper']
     """
     if not 0 < coverage < 1:
         msg = f"`coverage` must lie between 0 and 1, not {coverage!r}."

@@ -9,12 +9,14 @@ from anndata import AnnData
 from nam._matrix import gene_names, match_genes
 from nam._store import stored_result
 from nam._utils import check_choice, check_count
+from nam._utils.docs import shared_docs
 from nam._utils.selection import Labels, choose, select
 
 _MADE_BY = {"enrichment": "enrich", "annotation": "annotate"}
 _SIGNIFICANT = 0.05
 
 
+@shared_docs
 def markers(
     adata: AnnData,
     oc: Labels | None = None,
@@ -47,8 +49,7 @@ def markers(
         A column of `adata.var` to fill `gene` from, in place of the one given to :func:`nam.tl.markers`.
     skipped
         Return what was left out instead: `donor`, `oc`, `n_cells` and `reason`.
-    key
-        The `key_added` of the fit.
+    {key}
 
     Returns
     -------
@@ -56,6 +57,13 @@ def markers(
         `oc`, `gene`, `var_name`, `rank` (1 is best), `score` (Welch's t), `log2fc`, `pval`,
         `pval_adj`, `mean` (mean log expression in the OC), `fraction` (the share of its cells that express
         the gene) and `n_donors` (those that took part in the test).
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> nam.tl.markers(adata)
+    >>> nam.get.markers(adata, "0", n_genes=3, rank_by="specificity")["rank"].tolist()
+    [1, 2, 3]
     """
     check_choice("rank_by", rank_by, ("pval", "specificity"))
     record = _record(adata, key, "markers")
@@ -75,6 +83,7 @@ def markers(
     return _for_user(table, adata, gene_symbols, record["params"])
 
 
+@shared_docs
 def differential_expression(
     adata: AnnData,
     oc: Labels | None = None,
@@ -102,8 +111,7 @@ def differential_expression(
     skipped
         Return the contrasts that were left out instead: `oc`, `gc`, `reference`, `n_donors`,
         `n_reference` and `reason`.
-    key
-        The `key_added` of the fit.
+    {key}
 
     Returns
     -------
@@ -111,6 +119,14 @@ def differential_expression(
         `oc`, `gc`, `reference`, `gene`, `var_name`, `log2fc` (positive if higher in `gc`), `score` (Wald's z,
         or the signed root of edgeR's F), `pval`, `pval_adj`, `log2cpm` (the mean over the donors),
         and the replicates on each side, `n_donors` and `n_reference` (people, if the fit had a `person_key`).
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> adata.obs["nam_gc"] = adata.obs["true_gc"]  # compare the simulated groups
+    >>> nam.tl.differential_expression(adata, "G0", "G1", oc="0")
+    >>> table = nam.get.differential_expression(adata)
+    >>> higher = table.query("pval_adj < 0.05 and log2fc > 0")
     """
     record = _record(adata, key, "differential_expression")
     table = select(record["skipped" if skipped else "table"], oc=oc, gc=gc)
@@ -122,6 +138,7 @@ def differential_expression(
     return _for_user(table, adata, gene_symbols, record["params"])
 
 
+@shared_docs
 def enrichment(
     adata: AnnData, oc: Labels | None = None, *, n_terms: int | None = None, key: str = "nam"
 ) -> pd.DataFrame:
@@ -135,14 +152,21 @@ def enrichment(
         One or more OCs. By default all.
     n_terms
         Keep this many sets of each OC. By default all that hold one of its markers.
-    key
-        The `key_added` of the fit.
+    {key}
 
     Returns
     -------
     pandas.DataFrame
         `oc`, `term`, `pval`, `pval_adj`, `fold_enrichment`, `n_overlap` (markers in the set), `n_markers`,
         `n_set` (tested genes in the set), `n_background` and `genes` (the overlap, joined by ``;``).
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> nam.tl.markers(adata)
+    >>> nam.tl.enrich(adata, files["gene_sets"])
+    >>> len(nam.get.enrichment(adata, "0", n_terms=1))
+    1
     """
     table = select(_record(adata, key, "enrichment")["table"], oc=oc)
     if n_terms is not None:
@@ -151,6 +175,7 @@ def enrichment(
     return _for_user(table, adata)
 
 
+@shared_docs
 def annotation(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
     """The names that :func:`nam.tl.annotate` suggests, with their evidence.
 
@@ -158,8 +183,7 @@ def annotation(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
     ----------
     adata
         The annotated data matrix.
-    key
-        The `key_added` of the fit.
+    {key}
 
     Returns
     -------
@@ -167,6 +191,13 @@ def annotation(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
         Indexed by OC: `name`, and the `term`, `pval`, `pval_adj` and `genes` of its best set, significant
         or not, with the next best set as `runner_up`. The built-in blood markers give no p-values but a `score`
         of at most 1: the mean share of cells that express the type's markers, less that of genes it should lack.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> nam.tl.markers(adata)
+    >>> nam.tl.annotate(adata, files["gene_sets"])
+    >>> names = nam.get.annotation(adata)["name"].to_dict()
     """
     table = _for_user(_record(adata, key, "annotation")["table"], adata)
     return table.astype({"oc": str}).set_index("oc")

@@ -6,9 +6,11 @@ import pandas as pd
 from anndata import AnnData
 
 from nam._store import cell_labels, check_writable, write_record
+from nam._utils.docs import shared_docs
 from nam._utils.ids import obs_column
 
 
+@shared_docs
 def agreement(
     adata: AnnData, annotations: str | Sequence[str], *, key: str = "nam", copy: bool = False
 ) -> AnnData | None:
@@ -23,14 +25,19 @@ def agreement(
         A fitted object.
     annotations
         One or more columns of ``obs``.
-    key
-        The key of the fit.
-    copy
-        Return a copy instead of changing `adata`.
+    {key}
+    {copy}
 
     Returns
     -------
     A copy if `copy`, otherwise None. Sets ``uns[key]["agreement"]``, which :func:`nam.get.agreement` reads.
+
+    Examples
+    --------
+    {small_fit}
+    >>> nam.tl.agreement(adata, "true_oc")
+    >>> nam.get.agreement(adata)["n_cells"].tolist()
+    [800]
     """
     check_writable(adata, key, copy=copy)
     labels = cell_labels(adata, key)

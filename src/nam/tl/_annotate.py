@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from nam._store import cell_labels, check_writable, stored_params, write_record
+from nam._utils.docs import shared_docs
 from nam.get import enrichment
 from nam.io import GeneSets
 
@@ -14,6 +15,7 @@ from ._blood_types import blood_types
 from ._enrich import check_level, enriched_sets
 
 
+@shared_docs
 def annotate(
     adata: AnnData,
     gene_sets: GeneSets | None = None,
@@ -44,16 +46,22 @@ def annotate(
     max_pval_adj
         A name ends in a question mark unless its set has an adjusted p-value below this, or for ``"blood"``,
         a clear lead. An OC that matches no set is named like "OC 3".
-    key
-        The `key_added` of the fit.
-    copy
-        Return a changed copy instead of changing `adata`.
+    {key}
+    {copy}
 
     Returns
     -------
     anndata.AnnData or None
         The copy if `copy=True`. Sets `obs[f"{key}_name"]`, in which several OCs may share a name, and
         `uns[key]["annotation"]`, which :func:`nam.get.annotation` reads.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> nam.tl.markers(adata)
+    >>> nam.tl.annotate(adata, files["gene_sets"])  # for real blood cells: annotate(adata, "blood")
+    >>> "nam_name" in adata.obs
+    True
     """
     check_writable(adata, key, copy=copy, fields=["name"])
     check_level(max_pval_adj)

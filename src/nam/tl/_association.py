@@ -11,12 +11,14 @@ from scipy import stats
 
 from nam._store import cell_labels, check_writable, donor_gcs, donor_people, fit_params, write_record
 from nam._utils import check_count, make_rng
+from nam._utils.docs import shared_docs
 from nam._utils.ids import obs_column
 
 from ._join_donors import indexed_by_donor, one_row_per_donor, rows_for
 from ._trait_tests import TraitTest, compare_gcs
 
 
+@shared_docs
 def association(
     adata: AnnData,
     traits: str | Sequence[str] | pd.DataFrame,
@@ -46,14 +48,19 @@ def association(
         The smallest p-value from permutations is 1 / (`n_permutations` + 1).
     rng
         Seed or generator for the permutations.
-    key
-        The key of the fit.
-    copy
-        Return a copy instead of changing `adata`.
+    {key}
+    {copy}
 
     Returns
     -------
     A copy if `copy`, otherwise None. Sets ``uns[key]["association"]``, which :func:`nam.get.association` reads.
+
+    Examples
+    --------
+    {small_fit}
+    >>> nam.tl.association(adata, "true_gc", n_permutations=999)
+    >>> nam.get.association(adata)["trait"].tolist()
+    ['true_gc']
     """
     check_writable(adata, key, copy=copy)
     check_count("n_permutations", n_permutations)

@@ -12,6 +12,7 @@ from anndata import AnnData
 from nam._matrix import expression_source, gene_names, sum_counts
 from nam._store import check_writable, donor_people, renumber, split_cells, stored_params, write_record
 from nam._utils import check_choice, check_count, examples, warn
+from nam._utils.docs import shared_docs
 from nam._utils.progress import progress
 from nam._utils.selection import Labels, choose, present
 from nam._utils.threads import count_threads
@@ -25,6 +26,7 @@ _CONTRAST = ["oc", "gc", "reference"]
 _SIZES = ["n_donors", "n_reference"]
 
 
+@shared_docs
 def differential_expression(
     adata: AnnData,
     gc: Labels | None = None,
@@ -81,16 +83,21 @@ def differential_expression(
         A column of `adata.var` with the names that tables and plots show. By default that of the markers.
     n_jobs
         The number of threads.
-    key
-        The `key_added` of the fit.
-    copy
-        Return a changed copy instead of changing `adata`.
+    {key}
+    {copy}
 
     Returns
     -------
     anndata.AnnData or None
         The copy if `copy=True`. Sets `uns[key]["differential_expression"]`, which
         :func:`nam.get.differential_expression` reads.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> adata.obs["nam_gc"] = adata.obs["true_gc"]  # compare the simulated groups
+    >>> nam.tl.differential_expression(adata, "G0", "G1", oc="0")
+    >>> best = nam.get.differential_expression(adata, n_genes=10)
     """
     check_writable(adata, key, copy=copy)
     check_choice("method", method, ("pydeseq2", "edger", "edger_legacy"))

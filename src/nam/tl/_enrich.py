@@ -11,6 +11,7 @@ from anndata import AnnData
 from nam._matrix import unversioned
 from nam._store import check_writable, write_record
 from nam._utils import check_count, examples, warn
+from nam._utils.docs import shared_docs
 from nam._utils.selection import present
 from nam.get import markers
 from nam.io import GeneSets, read_gene_sets
@@ -20,6 +21,7 @@ from ._over_representation import over_representation
 _N_GENES, _MIN_LOG2FC, _MAX_PVAL_ADJ = 100, 0.25, 0.05
 
 
+@shared_docs
 def enrich(
     adata: AnnData,
     gene_sets: GeneSets,
@@ -60,16 +62,21 @@ def enrich(
         Ignore sets with fewer tested genes.
     max_size
         Ignore sets with more genes, tested or not, as too general. None keeps them.
-    key
-        The `key_added` of the fit.
-    copy
-        Return a changed copy instead of changing `adata`.
+    {key}
+    {copy}
 
     Returns
     -------
     anndata.AnnData or None
         The copy if `copy=True`. Sets `uns[key]["enrichment"]`, which :func:`nam.get.enrichment` reads, and
         drops an annotation made from an earlier enrichment.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> nam.tl.markers(adata)
+    >>> nam.tl.enrich(adata, files["gene_sets"])
+    >>> best = nam.get.enrichment(adata, n_terms=3)
     """
     check_writable(adata, key, copy=copy)
     check_count("n_genes", n_genes)

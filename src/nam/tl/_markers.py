@@ -13,6 +13,7 @@ from anndata import AnnData
 from nam._matrix import expression_source, gene_names, sum_moments
 from nam._store import check_writable, donor_people, split_cells, write_record
 from nam._utils import check_choice, check_count, examples, logger, warn
+from nam._utils.docs import shared_docs
 from nam._utils.progress import progress
 from nam._utils.selection import Labels, choose, present
 
@@ -25,6 +26,7 @@ TEST_BYTES = 2**28
 _Tables: TypeAlias = dict[int, pd.DataFrame]
 
 
+@shared_docs
 def markers(
     adata: AnnData,
     *,
@@ -66,16 +68,20 @@ def markers(
         A column of `adata.var` with the names that tables and plots show.
     n_jobs
         The number of threads. By default every core.
-    key
-        The `key_added` of the fit.
-    copy
-        Return a changed copy instead of changing `adata`.
+    {key}
+    {copy}
 
     Returns
     -------
     anndata.AnnData or None
         The copy if `copy=True`. Sets `uns[key]["markers"]`, which :func:`nam.get.markers` reads, and drops
         the enrichment and the annotation of earlier markers.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> nam.tl.markers(adata, versus="all")
+    >>> best = nam.get.markers(adata, n_genes=5)
     """
     check_writable(adata, key, copy=copy)
     check_choice("versus", versus, ("rest", "any", "all"))

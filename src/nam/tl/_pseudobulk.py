@@ -8,9 +8,11 @@ from anndata.utils import make_index_unique
 from nam._matrix import expression_source, sum_counts
 from nam._store import fit_params, renumber, split_cells
 from nam._utils import check_count, in_memory
+from nam._utils.docs import shared_docs
 from nam._utils.ids import obs_column
 
 
+@shared_docs
 def pseudobulk(
     adata: AnnData,
     *,
@@ -38,8 +40,7 @@ def pseudobulk(
         Use `adata.raw` and its genes. CELLxGENE files keep the counts there.
     n_jobs
         The number of threads. By default every core.
-    key
-        The `key_added` of the fit.
+    {key}
 
     Returns
     -------
@@ -49,6 +50,13 @@ def pseudobulk(
         that has one value for each donor. If one of those has one of these five names, it comes along with
         the suffix ``_original``: after a fit with ``donor_key="sample"``, `donor` holds the samples and
         `donor_original` your own column.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> bulk = nam.tl.pseudobulk(adata, min_cells=10)
+    >>> list(bulk.obs.columns[:5])
+    ['donor', 'gc', 'oc', 'n_cells', 'total_counts']
     """
     check_count("min_cells", min_cells)
     source = expression_source(adata, layer, use_raw)
