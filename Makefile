@@ -5,7 +5,7 @@ RESOLUTION ?= highest
 PYTEST_ARGS ?=
 BIN := $(VENV)/bin
 # uv resolves these dependencies in seconds, where pip takes minutes.
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --resolution $(RESOLUTION) --editable
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --resolution $(RESOLUTION) --editable
 
 .PHONY: demo test coverage lint hooks docs dist bench reproduce
 

@@ -72,3 +72,9 @@ def test_donors_named_like_pcs_are_not_transposed(tmp_path):
     for header in ("", "IID PC1 PC2\n", "IID EV1 EV2\n"):
         (tmp_path / "pcs.txt").write_text(header + "PC1 0.5 -0.25\nPC2 -1.5 0.75\nPC3 0.125 3.5\n")
         np.testing.assert_array_equal(nam.io.read_genotype_pcs(tmp_path / "pcs.txt"), VALUES)
+
+
+def test_an_error_in_a_transposed_file_names_the_column(tmp_path):
+    (tmp_path / "pcs.txt").write_text(TRANSPOSED.replace("-1.5", "soon"))
+    with pytest.raises(ValueError, match=r"column 3: PC1 is 'soon'.*delete the column"):
+        nam.io.read_genotype_pcs(tmp_path / "pcs.txt")

@@ -94,7 +94,7 @@ def donor_ids(table: Table, index: int) -> pd.Index:
         if not donor:
             raise table.error(row, "the donor id is missing. Fill it in or delete the line.")
         if donor in lines:
-            raise table.error(row, f"donor {donor!r} is also on line {lines[donor]}. Give each its own id (IID).")
+            raise table.error(row, f"donor {donor!r} is also on {row.unit} {lines[donor]}. Give each its own id (IID).")
         lines[donor] = row.line
     if simple_name(donor) in {"total", "totals", "grandtotal", "sum", "mean", "average"}:
         raise table.error(row, f"{donor!r} is a summary, not a donor. Delete the line.")

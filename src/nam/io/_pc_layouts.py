@@ -33,7 +33,7 @@ def _from_smartpca(rows: list[Row]) -> list[Row] | None:
         return None
     n_pcs = sum(map(bool, rows[0].cells[1:]))
     header = Row(rows[0].line, ["IID", *(f"PC{number + 1}" for number in range(n_pcs))])
-    return [header, *(Row(line, [smartpca_id(cells[0]), *cells[1 : n_pcs + 1]]) for line, cells in rows[1:])]
+    return [header, *(Row(line, [smartpca_id(cells[0]), *cells[1 : n_pcs + 1]]) for line, cells, _ in rows[1:])]
 
 
 def _from_transposed(rows: list[Row]) -> list[Row] | None:
@@ -42,7 +42,7 @@ def _from_transposed(rows: list[Row]) -> list[Row] | None:
     if not pcs:
         return None
     n_donors = max(index for row in pcs for index, cell in enumerate(row.cells) if cell)
-    for line, cells in rows[: rows.index(pcs[0])]:
+    for line, cells, _ in rows[: rows.index(pcs[0])]:
         # R's write.table leaves out the corner above the row names.
         ids = cells if len(cells) == n_donors else cells[1 : n_donors + 1]
         if len(ids) < n_donors or not all(ids):
@@ -51,5 +51,5 @@ def _from_transposed(rows: list[Row]) -> list[Row] | None:
             return None  # an ordinary table, of donors with names like PC1
         header = Row(line, ["IID", *(row.cells[0] for row in pcs)])
         columns = [[row.cells[index] for row in pcs if index < len(row.cells)] for index in range(1, n_donors + 1)]
-        return [header, *(Row(line, [donor, *column]) for donor, column in zip(ids, columns, strict=True))]
+        return [header, *(Row(index + 2, [donor, *columns[index]], "column") for index, donor in enumerate(ids))]
     return None

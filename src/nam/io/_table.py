@@ -19,10 +19,11 @@ _SEARCHED_ROWS = 100
 
 
 class Row(NamedTuple):
-    """The cells of one line, and its number in the file."""
+    """The cells of one line, and its number in the file. In a transposed table the `unit` is a column."""
 
     line: int
     cells: list[str]
+    unit: str = "line"
 
 
 @dataclass
@@ -40,7 +41,7 @@ class Table:
 
     def error(self, row: Row, problem: str) -> ValueError:
         """An error that points at a line."""
-        return ValueError(f"{self.path}, line {row.line}: {problem}")
+        return ValueError(f"{self.path}, {row.unit} {row.line}: {problem.replace('the line', f'the {row.unit}')}")
 
     def check_decoding(self, names: Iterable[str]) -> None:
         """Warn if the spelling of `names` rests on a guess of the code page."""
