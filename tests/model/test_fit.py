@@ -29,7 +29,7 @@ def test_result():
     for labels in (result.gc, result.oc, result.atom):
         assert (np.diff(np.bincount(labels)) <= 0).all()
     np.testing.assert_array_equal(result.gc, result.gc_probabilities.argmax(1))
-    np.testing.assert_array_equal(result.atom, result.atom_probabilities.argmax(1))
+    np.testing.assert_array_equal(result.atom, np.ravel(result.atom_probabilities.argmax(1)))
 
 
 @pytest.mark.parametrize("model", ["nam", "cam", "fisan"])
