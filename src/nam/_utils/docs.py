@@ -13,7 +13,7 @@ _SHARED = {
     "copy": "copy\n    Return a changed copy instead of changing `adata`.",
     "n_jobs": "n_jobs\n    The number of threads; None uses every core.",
     "fit_with_counts": (
-        ">>> sizes = dict(n_donors=16, cells_per_donor=50, n_genes=100, n_variants=10, n_gc=2, n_oc=3)\n"
+        ">>> sizes = dict(n_donors=16, cells_per_donor=150, n_genes=80, n_variants=10, n_gc=2, n_oc=2)\n"
         '>>> files = nam.datasets.simulate_files(".", **sizes)\n'
         '>>> adata = ad.read_h5ad(files["counts"])\n'
         ">>> nam.pp.pca(adata, 5)\n"
