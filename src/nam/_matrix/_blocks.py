@@ -86,7 +86,7 @@ def _csr_rows(matrix: Any, rows: slice) -> sparse.csr_matrix:
 
 
 def _iter_csc(matrix: Any) -> Iterator[tuple[slice, sparse.csr_matrix]]:
-    # Any range of rows costs a scan of the whole matrix, so take a few wide bands.
+    # In CSC, reading any range of rows scans the whole matrix, so the rows are read in a few large bands.
     n_blocks = count_stored(matrix) / BLOCK_VALUES
     for band in _split(matrix.shape[0], min(n_blocks, 8)):
         if sparse.issparse(matrix):

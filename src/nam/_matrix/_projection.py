@@ -21,7 +21,7 @@ _N_ANCHORS = 64
 
 @dataclass
 class Projection:
-    """Scores are `log-normalised counts @ weights`, less the same product of `means`."""
+    """A PCA whose scores are `(log-normalised counts - means) @ weights`."""
 
     genes: np.ndarray
     weights: np.ndarray
@@ -36,7 +36,7 @@ class Projection:
 
 
 def store_projection(adata: AnnData, projection: Projection) -> None:
-    """Keep it inside `uns["pca"]`, so that it goes when scanpy computes another PCA."""
+    """Keep the projection inside `uns["pca"]`, so that it is dropped when scanpy computes another PCA."""
     rows = np.unique(np.linspace(0, adata.n_obs - 1, _N_ANCHORS).astype(int))
     adata.uns["pca"]["projection"] = {
         **vars(projection),
@@ -50,7 +50,7 @@ def has_projection(reference: AnnData) -> bool:
     stored = reference.uns.get("pca", {}).get("projection")
     if stored is None or "X_pca" not in reference.obsm:
         return False
-    # A few cells' scores reveal PCs that were overwritten since, as by batch correction.
+    # The stored scores of a few cells show whether the PCs were overwritten since, as by batch correction.
     names, anchors = reference.obs_names, pd.Index(stored["anchor_cells"])
     rows = np.flatnonzero(names.isin(anchors))
     now, then = np.asarray(reference.obsm["X_pca"][rows]), np.asarray(stored["anchor_scores"])

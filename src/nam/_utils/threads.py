@@ -1,4 +1,4 @@
-"""How many threads to run, and keeping BLAS's own out of their way."""
+"""Choose the number of threads, and keep those of the linear algebra library (BLAS) from competing with ours."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext

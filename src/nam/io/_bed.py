@@ -40,7 +40,8 @@ def open_plink1(bed: Path, bim: Path, fam: Path, n_threads: int) -> Source:
 
 
 def _check_last_byte(bed: Path, fam: Path, n_donors: int, n_variants: int) -> None:
-    # A byte holds four donors, so the size hides a .fam that is up to three lines off. The padding shows it.
+    # A byte holds four donors, so the file's size fits a .fam with up to three lines too many or too few.
+    # The unused bits of each variant's last byte reveal that.
     packed = np.memmap(bed, dtype=np.uint8, mode="r", offset=len(_MAGIC)).reshape(n_variants, -1)
     sample = np.array(packed[:: max(1, n_variants // 2000), [0, -1]])
     last = sample[:, 1] >> 2 * ((n_donors - 1) % 4)

@@ -15,7 +15,7 @@ ID_NAMES = {"id", "ids", "indiv"} | {
 
 
 def is_measured(cells: list[str]) -> bool:
-    """Whether most cells are numbers with a fractional part."""
+    """Whether most cells are numbers with a fractional part, as measurements are and ids are not."""
     numbers = filter(None, map(plain_number, cells))
     return 2 * sum(any(mark in number.lower() for mark in (".", ",", "e-")) for number in numbers) > len(cells)
 

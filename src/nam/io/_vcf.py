@@ -20,7 +20,7 @@ from ._text import existing_file, first_bytes, open_text
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
-class _Spool:
+class _DecodedFile:
     """Decoded genotypes in a temporary file, since a VCF can only be read from its start."""
 
     def __init__(self, n_donors: int) -> None:
@@ -30,7 +30,7 @@ class _Spool:
         # Pickled copies on workers have no finalizer, so only the original removes the file.
         weakref.finalize(self, self.path.unlink, missing_ok=True)
 
-    def __deepcopy__(self, memo: object) -> "_Spool":
+    def __deepcopy__(self, memo: object) -> "_DecodedFile":
         return self
 
     def __call__(self, start: int, stop: int) -> np.ndarray:
@@ -66,10 +66,10 @@ def _open(location: Path, path: Path, dosages: bool) -> Source:
             msg = f"{path} lists sites but no donors. Use the file that holds the genotypes."
             raise ValueError(msg)
         donors = pd.DataFrame(index=donor_index(reader.samples, path))
-        spool, rows = _Spool(len(donors)), []
-        with spool.path.open("wb") as file:
+        decoded, rows = _DecodedFile(len(donors)), []
+        with decoded.path.open("wb") as file:
             for record in _records(reader, path):
-                # First, since this rejects a line cut before its alleles, on which `REF` would crash.
+                # Decode before reading `REF`, which crashes on a line that is cut before its alleles.
                 file.write(_decode(record, dosages, path).astype(np.float32).tobytes())
                 rows.append((record.CHROM, record.POS, record.ID or ".", record.REF, ",".join(record.ALT) or "."))
     finally:
@@ -77,7 +77,7 @@ def _open(location: Path, path: Path, dosages: bool) -> Source:
     if not rows:
         msg = f"{path} is empty: it has a header but no variants."
         raise ValueError(msg)
-    return Source(path, donors, pd.DataFrame(rows, columns=VARIANT_COLUMNS), spool)
+    return Source(path, donors, pd.DataFrame(rows, columns=VARIANT_COLUMNS), decoded)
 
 
 def _check_end(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Leading eigenvectors from few passes over the data."""
+"""Find leading eigenvectors while reading the data as few times as possible."""
 
 from collections.abc import Callable
 
@@ -9,12 +9,12 @@ from nam._utils import logger, warn
 
 _MAX_PASSES = 60
 _TOLERANCE = 1e-3
-# Products are taken in float32, so residuals stop falling near this part of the largest eigenvalue.
+# Products are taken in float32, so errors cannot fall below this fraction of the largest eigenvalue.
 _FLOOR = 1e-6
 
 
 def fix_signs(vectors: np.ndarray) -> np.ndarray:
-    """Make the largest entry of each column positive; the first of them, where rounding could decide."""
+    """Make the largest entry of each column positive. Of entries that tie within rounding error, the first counts."""
     sizes = np.abs(vectors)
     largest = np.argmax(sizes >= (1 - 1e-4) * sizes.max(axis=0), axis=0)
     return vectors * np.where(vectors[largest, np.arange(vectors.shape[1])] < 0, -1, 1)

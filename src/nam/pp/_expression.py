@@ -1,4 +1,4 @@
-"""Log-normalised expression as a centred matrix that exists only one block at a time."""
+"""Multiply by the centred, log-normalised expression matrix, which is computed block by block and never stored."""
 
 from functools import partial
 from typing import Any
@@ -45,7 +45,7 @@ class Expression:
     def covariance_times(self, vectors: np.ndarray) -> np.ndarray:
         """`covariance @ vectors`, in one pass."""
         product, score_sums = np.zeros(vectors.shape), np.zeros(vectors.shape[1])
-        for part, sums in self.map(partial(_there_and_back, *self._arguments(vectors))):
+        for part, sums in self.map(partial(_covariance_product, *self._arguments(vectors))):
             product += part
             score_sums += sums
         return (product - np.outer(self.means, score_sums)) / (self.n_cells - 1)
@@ -82,7 +82,7 @@ def _scores(
     return multiply(*_values(target_sum, block), vectors, offset)
 
 
-def _there_and_back(
+def _covariance_product(
     target_sum: float, vectors: np.ndarray, offset: np.ndarray, rows: slice, block: sparse.csr_matrix
 ) -> tuple[np.ndarray, np.ndarray]:
     values = _values(target_sum, block)

@@ -23,7 +23,7 @@ NO_PAIRS = pd.DataFrame({"first": np.empty(0, int), "second": np.empty(0, int), 
 # Kinship is 1/2 for duplicates, 1/4 for parent and child, 1/8 for half-siblings and 1/16 for cousins.
 # These limits lie halfway between, on a log scale.
 _DUPLICATE, _FIRST_DEGREE, _RELATED = 2**-1.5, 2**-2.5, 2**-3.5
-# A donor's kinship to its next closest after this many is taken to come from ancestry.
+# Kinship that a donor has with more than this many others is put down to ancestry.
 _MOST_RELATIVES = 8
 _N_SAMPLED, _FEWEST_VARIANTS, _LD_WINDOW = 20_000, 100, 50
 # The genome is cut into this many parts. Their disagreement measures the noise of a kinship.

@@ -24,7 +24,7 @@ class Pruner:
     def __call__(self, centred: np.ndarray, chromosomes: np.ndarray) -> np.ndarray:
         """Which of the next variants (rows, each with mean zero) to keep."""
         unit = centred / np.linalg.norm(centred, axis=1, keepdims=True)
-        # Chromosomes lie further apart than any window.
+        # The chromosome's number goes into the high bits, so that no window spans two chromosomes.
         places = self.n_seen + np.arange(len(unit)) + (chromosomes.astype(np.int64) << 40)
         self.n_seen += len(unit)
         parts = [self._step(unit[i : i + _STEP], places[i : i + _STEP]) for i in range(0, len(unit), _STEP)]

@@ -17,7 +17,7 @@ QC_KEY = "nam_qc"
 
 
 class Selection:
-    """Filters narrow these masks; the data is copied once, at the end, so an error changes nothing."""
+    """Masks of the rows and columns to keep. The data is copied only at the end, so an error changes nothing."""
 
     def __init__(
         self, adata: AnnData, layer: str | None = None, n_jobs: int | None = None, *, use_raw: bool = False
@@ -87,7 +87,7 @@ def _gene_sums(kept: np.ndarray, logged: bool, rows: slice, block: sparse.csr_ma
 
 
 def usual_range(values: np.ndarray, n_deviations: float, deviation: str) -> tuple[float, float]:
-    """The median, less and plus so many absolute deviations from it."""
+    """The range within `n_deviations` absolute deviations of the median."""
     check_positive("n_deviations", n_deviations)
     check_choice("deviation", deviation, ["mean", "median"])
     centre = float(np.median(values))

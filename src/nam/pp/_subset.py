@@ -1,4 +1,4 @@
-"""Subset an AnnData object with one copy of what is kept, where indexing both axes makes two."""
+"""Subset an AnnData object with a single copy of what is kept. anndata's own indexing of both axes makes two."""
 
 from copy import deepcopy
 from itertools import chain
@@ -50,7 +50,8 @@ def take(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
 
 def take_csr(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
     """The chosen rows and columns of any matrix, as CSR in memory."""
-    # Pages that are never written take no memory, so the upper bound is free. The kernel needs one spare.
+    # Room for every value costs nothing, since memory is only taken once it is written.
+    # `copy_kept` may write one value past those that it keeps.
     capacity = count_stored(matrix) + 1
     index_type = np.int32 if max(capacity, *matrix.shape) < 2**31 else np.int64
     data = np.empty(capacity, dtype=np.float32 if matrix.dtype == np.float16 else matrix.dtype)
