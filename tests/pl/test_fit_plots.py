@@ -272,3 +272,33 @@ def test_no_gc_passes_when_the_partition_does_not_recur(fitted_cohort):
     verdict, _, _ = nam.pl.stability(fitted_cohort, show=False)
     assert verdict.get_title() == "The GCs may be noise: ARI 0.10"
     assert all(bar.get_hatch() for bar in verdict.patches)
+
+
+def test_bars_too_thin_to_see_are_averaged(adata):
+    adata.obs["donor"] = adata.obs_names
+    ax = nam.pl.composition(adata, show=False)
+    steps = [patch.get_data() for patch in ax.patches if isinstance(patch, StepPatch)]
+    assert min(np.diff(edges).min() for _, edges, _ in steps) > 0.005
+    n_oc = adata.obs["nam_oc"].nunique()
+    assert sum(len(tops) for tops, _, _ in steps) < 0.6 * adata.n_obs * n_oc
+    areas = np.reshape([(tops - bottoms) @ np.diff(edges) for tops, edges, bottoms in steps], (-1, n_oc)).sum(0)
+    np.testing.assert_allclose(areas / areas.sum(), adata.obs["nam_oc"].value_counts(normalize=True, sort=False))
+
+
+def test_the_pairs_of_a_large_cohort_are_sampled(adata, monkeypatch):
+    monkeypatch.setattr("nam.pl._stability._MOST_PAIRED_DONORS", 10)
+    assert nam.pl.stability(adata, show=False)[1].images[0].get_array().shape == (10, 10)
+
+
+def test_plots_have_the_present_names_and_colours(adata):
+    adata.obs["nam_gc"] = (
+        adata.obs["nam_gc"].cat.rename_categories(["$north$", "0"]).cat.reorder_categories(["0", "$north$"])
+    )
+    adata.rename_categories("nam_oc", [f"_type {oc}" for oc in adata.obs["nam_oc"].cat.categories])
+    adata.uns["nam_gc_colors"] = ["#111111", "#eeeeee"]
+    figure = nam.pl.overview(adata, return_fig=True)
+    verdict = figure.axes[-1]
+    assert shown(verdict.get_xticklabels()) == ["0", "$north$"]
+    assert hexes(bar.get_facecolor() for bar in verdict.patches) == ["#111111", "#eeeeee"]
+    assert "_type 0" in shown(drawn_texts(figure))
+    assert_legible(figure)

@@ -140,3 +140,9 @@ def test_the_real_umap_keeps_ocs_apart_and_global_state_as_it_was(fitted_cohort)
     assert KNeighborsClassifier(5).fit(places(ax), ocs).score(places(ax), ocs) > 0.97
     _embedding._remembered.cache_clear()
     np.testing.assert_array_equal(places(nam.pl.umap(adata, show=False)), places(ax))
+
+
+def test_the_corrected_embedding_is_drawn_as_it_is(fitted_cohort, umap_runs):
+    fitted_cohort.obsm["nam_corrected"] = corrected = 3 * fitted_cohort.obsm["X_pca"] + 1
+    nam.pl.umap(fitted_cohort, show=False)
+    np.testing.assert_array_equal(umap_runs[0], corrected)

@@ -83,8 +83,7 @@ def _exists(adata: AnnData, key: str, field: str) -> bool:
 
 def _has_fit_fields(adata: AnnData, key: str) -> bool:
     """Whether a fit left its fields, even if its record is gone, as after `anndata.concat`."""
-    n_fields = sum(_exists(adata, key, field) for field in (*OBS_FIELDS, *OBSM_FIELDS))
-    return n_fields >= _TELLING_FIELDS or all(_is_numbered(adata, f"{key}_{level}") for level in ("gc", "oc"))
+    return sum(_exists(adata, key, field) for field in (*OBS_FIELDS, *OBSM_FIELDS)) >= _TELLING_FIELDS
 
 
 def _is_numbered(adata: AnnData, column: str) -> bool:
@@ -103,7 +102,8 @@ def _is_remnant(adata: AnnData, key: str) -> bool:
 def _is_ours(adata: AnnData, key: str, field: str) -> bool:
     record: Any = adata.uns.get(key)
     if not is_record(record):
-        return _has_fit_fields(adata, key)
+        # Other tools number cells too, but numbered GCs are what a fit leaves behind.
+        return _has_fit_fields(adata, key) or all(_is_numbered(adata, f"{key}_{name}") for name in ("gc", field))
     if field == "pca":
         return holds_projection(key, record)
     return field in (*OBS_FIELDS, *OBSM_FIELDS) or any(

@@ -19,13 +19,19 @@ def atom_tree(
 ) -> Drawn:
     """Draw the tree that joins atoms into OCs, with a dashed line at the present cut.
 
-    The height of a join is the highest `resolution` of :func:`nam.tl.recut` that makes it, on a square-root
-    scale. Groups that do not overlap meet at 0. An atom's dot grows with its share of the fitted cells.
+    Atoms are the model's Gaussian components. Two branches meet at the `resolution` of :func:`nam.tl.recut` up to
+    which they are one OC, on a square-root scale. Groups that do not overlap meet at 0. An atom's dot grows with
+    its share of the fitted cells. If you have split OCs or moved cells by hand, the tree is grey.
 
     Parameters
     ----------
-    adata
-        The annotated data matrix, after :func:`nam.tl.fit`.
+    {fitted}
+
+    Examples
+    --------
+    {small_fit}
+    >>> nam.pl.atom_tree(adata, show=False).get_ylabel()
+    'Resolution'
     """
     tree = tree_to_draw(adata, key)
     ocs = set() if tree.is_regrouped else set(tree.ocs)

@@ -41,10 +41,12 @@ def present_colors(adata: AnnData, column: str, values: pd.Series) -> dict[str, 
 
 
 def _palette(n_colors: int) -> list[str]:
-    from scanpy.plotting import palettes
-
     cycle = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
-    choices = cycle, palettes.default_20, palettes.default_28, palettes.default_102
+    if n_colors <= len(cycle):
+        return [to_hex(color) for color in cycle[:n_colors]]
+    from scanpy.plotting import palettes  # This import takes seconds.
+
+    choices = palettes.default_20, palettes.default_28, palettes.default_102
     palette = next((choice for choice in choices if len(choice) >= n_colors), None)
     if palette is None:
         palette = mpl.colormaps["turbo"](np.arange(n_colors) * 0.618 % 1)

@@ -33,12 +33,17 @@ def composition(
 
     Parameters
     ----------
-    adata
-        The annotated data matrix, after :func:`nam.tl.fit`.
+    {fitted}
     by
         ``"donor"`` stacks the OCs of each donor. Donors are grouped by GC, ordered by their share of its
         largest OC, and named if they are at most 50. ``"gc"`` draws a panel for each OC, with each GC's mean
         share and the 95% credible interval of :func:`nam.get.gc_composition`.
+
+    Examples
+    --------
+    {small_fit}
+    >>> nam.pl.composition(adata, show=False).get_xlabel()
+    '20 donors, grouped by GC'
     """
     check_choice("by", by, ("donor", "gc"))
     if by == "gc":

@@ -23,6 +23,18 @@ def stored_umap(adata: AnnData, rows: np.ndarray) -> np.ndarray | None:
     return _leading_columns(adata, found[0], rows, 2) if found else None
 
 
+def cells_to_embed(adata: AnnData, rows: np.ndarray, key: str) -> np.ndarray:
+    """These cells without their donors' shifts if the fit stored that, and otherwise as the model saw them."""
+    if (name := f"{key}_corrected") in adata.obsm:
+        values = _leading_columns(adata, name, rows, adata.obsm[name].shape[1])
+    else:
+        values = cell_pcs(adata, rows, key, standardized=True).to_numpy()
+    if not np.isfinite(values).all():
+        msg = "Some cells have NaN or infinite values where the fit saw numbers. Run `nam.tl.fit` on this object."
+        raise NothingToDrawError(msg)
+    return values
+
+
 def cell_pcs(adata: AnnData, rows: np.ndarray, key: str, *, standardized: bool = False) -> pd.DataFrame:
     """These cells in the columns that the fit used, in the user's units or the model's."""
     params, scaling = fit_params(adata, key), standardization(adata, key, "cells")

@@ -1,7 +1,7 @@
 """The `ax`, `show` and `return_fig` that every plot takes."""
 
+import sys
 from collections.abc import Callable, Sequence
-from inspect import cleandoc
 from math import ceil
 from typing import TypeAlias, TypeVar
 
@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nam._utils import check_count
+from nam._utils.docs import shared_docs
 
 Drawn: TypeAlias = Figure | Axes | list[Axes] | None
 _Plot = TypeVar("_Plot", bound=Callable[..., Drawn])
@@ -33,8 +34,9 @@ matplotlib.figure.Figure, matplotlib.axes.Axes, list of Axes, or None
 
 
 def common_doc(plot: _Plot) -> _Plot:
-    """End a docstring's parameters with `key`, `ax`, `show` and `return_fig`, and add what is returned."""
-    plot.__doc__ = cleandoc(plot.__doc__ or "") + _COMMON_DOC
+    """Fill in `shared_docs`, end the parameters with `key`, `ax`, `show` and `return_fig`, and add the result."""
+    parameters, heading, examples = (shared_docs(plot).__doc__ or "").partition("\nExamples\n--------")
+    plot.__doc__ = parameters.rstrip() + _COMMON_DOC + heading + examples
     return plot
 
 
@@ -97,9 +99,8 @@ def finish(axes: list[Axes], *, ax: Axes | None, show: bool | None, return_fig: 
     if return_fig:
         return axes[0].figure.figure
     if show is None:
-        from scanpy import settings
-
-        show = ax is None and settings.autoshow
+        # Importing scanpy takes seconds, and until someone has, its setting is the default.
+        show = ax is None and ("scanpy" not in sys.modules or sys.modules["scanpy"].settings.autoshow)
     if show:
         plt.show()
         return None

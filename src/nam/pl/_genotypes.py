@@ -41,6 +41,12 @@ def genotypes(
         with a row for each GC. By default the first two.
     n_columns
         The number of panels in a row.
+
+    Examples
+    --------
+    {small_fit}
+    >>> nam.pl.genotypes(adata, ["PC1", "PC3"], show=False).get_ylabel()
+    'Genotype PC3'
     """
     table = donor_pcs(adata, key)
     names = list(table.columns[:2]) if pcs is None else choose("pcs", pcs, table.columns)

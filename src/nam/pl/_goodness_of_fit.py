@@ -33,19 +33,23 @@ def goodness_of_fit(
 ) -> Drawn:
     """Draw each PC's histogram under the fitted density, and below it a Q-Q plot against that density.
 
-    The density is the posterior predictive of the atoms or GCs, in the proportions that they have among the
+    The density is what the fitted atoms or GCs predict (the posterior predictive), mixed as they are among the
     cells or donors drawn. A histogram leaves out the outermost 0.1% on each side; a Q-Q plot shows them.
 
     Parameters
     ----------
-    adata
-        The annotated data matrix, after :func:`nam.tl.fit`.
+    {fitted}
     level
         The PCs of the cells, or the genotype PCs of the donors.
     donors
         Give the cells of each of these donors two rows of their own. By default all cells are pooled.
     n_pcs
         Draw at most this many leading PCs.
+
+    Examples
+    --------
+    {small_fit}
+    >>> histogram, quantiles = nam.pl.goodness_of_fit(adata, n_pcs=1, show=False)
     """
     check_choice("level", level, ("cells", "donors"))
     check_count("n_pcs", n_pcs)

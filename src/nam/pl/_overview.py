@@ -45,10 +45,14 @@ def overview(
 
     Parameters
     ----------
-    adata
-        The annotated data matrix, after :func:`nam.tl.fit`.
+    {fitted}
     max_cells, rng
         As in :func:`nam.pl.umap`.
+
+    Examples
+    --------
+    {small_fit}
+    >>> figure = nam.pl.overview(adata, return_fig=True)
     """
     labels, stacks = drawn_labels(adata, key), Stacks(adata, key, width=10, named=False)
     parts = _parts(adata, max_cells, rng, key)
@@ -69,7 +73,7 @@ def overview(
             draw(panel)
             panel.title.set(fontweight="bold", x=0, ha="left")
             axes.append(panel)
-    # The bars share this legend, and may hold an OC that is too rare for the UMAP's sample.
+    # This legend serves the stacked bars too, so it lists OCs that are too rare for the UMAP's sample.
     if "umap" in parts:
         color_legend(axes[0], stacks.oc_colors, "OC", LEGEND_ROWS)
     if ax is None:
@@ -87,7 +91,7 @@ def overview(
 def _parts(
     adata: AnnData, max_cells: int | None, rng: int | np.random.Generator | None, key: str
 ) -> dict[str, Callable[[Axes], object]]:
-    """What draws each panel that applies, the most telling first."""
+    """A function that draws each panel, in reading order. Panels that do not apply to this fit are left out."""
     parts: dict[str, Callable[[Axes], object]] = {}
     with suppress(NothingToDrawError):
         rows, places = embed(adata, np.arange(adata.n_obs), max_cells, rng, key)

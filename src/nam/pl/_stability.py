@@ -26,15 +26,21 @@ def stability(
 ) -> Drawn:
     """Draw how well the GCs recur in other searches and in resampled cohorts.
 
-    The first panel has a bar for each GC's stability and a point for each donor's. A GC below 0.75 is hatched
-    and should not be interpreted, nor should any if the runs' mean ARI is below 0.5.
-    The second shows how often each pair of donors shares a GC: stable GCs are dark blocks on white. The third
-    has a point for each run. All three describe the whole fitted cohort.
+    The first panel has a bar for each GC's stability and a point for each donor's. GCs that fail the test of
+    :func:`nam.get.verdict` are hatched, and should not be interpreted. The second shows how often each pair of
+    donors shares a GC, for at most 1,000 evenly spaced donors: stable GCs are dark blocks on white. The third has
+    a point for each run. All three describe the whole fitted cohort.
 
     Parameters
     ----------
     adata
         The annotated data matrix, after :func:`nam.tl.stability`.
+
+    Examples
+    --------
+    {small_fit}
+    >>> nam.tl.stability(adata, n_resamples=2)
+    >>> verdict, pairs, runs = nam.pl.stability(adata, show=False)
     """
     runs, table = get.stability(adata, key=key), get.donors(adata, key=key).reset_index(drop=True)
     table = table.sort_values(["gc", "stability"], ascending=[True, False])

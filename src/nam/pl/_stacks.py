@@ -1,8 +1,11 @@
 """A stacked bar of OCs for each donor, grouped by GC."""
 
+from math import ceil
+
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
+from matplotlib.patches import StepPatch
 from matplotlib.ticker import PercentFormatter
 
 from nam._store import donor_gcs
@@ -13,12 +16,14 @@ from ._text import FONT_SIZE, counted, label, literal, text_width
 
 _MOST_NAMED_DONORS = 50
 _GAP = 0.08
+# In inches. Thinner bars would paint over each other and hide small OCs, so neighbouring donors are averaged.
+_THINNEST_BAR = 0.01
 
 
 class Stacks:
     """The bars, laid out in inches so that even the smallest GC has room for its name.
 
-    They take about `width` inches. If they are `named`, a few donors take only what their names need.
+    They take about `width` inches. If they are `named` and few, each bar is as wide as its donor's name needs.
     """
 
     def __init__(self, adata: AnnData, key: str, *, width: float, named: bool) -> None:
@@ -40,14 +45,19 @@ class Stacks:
         self._centres, self.width = slots.cumsum() - slots / 2, slots.sum()
 
     def draw(self, panel: Axes) -> None:
-        """One outline for each GC and OC; a rectangle for each donor and OC would be slow."""
+        """Draw one outline for each GC and OC, since a rectangle for each donor and OC would be slow."""
         ticks = []
         for (gc, own), title, centre, span in zip(
             self._groups.items(), self._titles, self._centres, self._spans, strict=True
         ):
-            edges, tops = centre + span * np.linspace(-0.5, 0.5, len(own) + 1), own.to_numpy().cumsum(1)
-            for color, top, share in zip(self.oc_colors.values(), tops.T, own.to_numpy().T, strict=True):
-                panel.stairs(top, edges, baseline=top - share, fill=True, color=color, lw=0, aa=False)
+            starts = np.linspace(0, len(own), min(len(own), ceil(span / _THINNEST_BAR)) + 1).round().astype(int)
+            shares = np.add.reduceat(own.to_numpy(), starts[:-1]) / np.diff(starts)[:, None]
+            edges = centre + span * (starts / len(own) - 0.5)
+            for color, top, share in zip(self.oc_colors.values(), shares.cumsum(1).T, shares.T, strict=True):
+                # `stairs` would find the axis limits by visiting every corner in Python.
+                panel.add_artist(
+                    StepPatch(top, edges, baseline=top - share, color=color, lw=0, aa=False, in_layout=False)
+                )
             if self._bar > 0.08:
                 panel.vlines(edges[1:-1], 0, 1, color="white", linewidth=0.6)
             panel.bar(centre, 0.035, span, bottom=1.025, color=self._gc_colors[gc], linewidth=0)
@@ -59,5 +69,5 @@ class Stacks:
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         panel.spines[["top", "right", "bottom"]].set_visible(False)
         panel.spines["left"].set_bounds(0, 1)
-        x = f"{counted(len(ticks), 'donor')}, grouped by GC"
+        x = f"{counted(sum(map(len, self._groups.values())), 'donor')}, grouped by GC"
         label(panel, title="OCs of each donor", x=x, y="Share of cells")

@@ -18,13 +18,18 @@ def trace(
 ) -> Drawn:
     """Draw the ELBO and the numbers of occupied GCs and atoms, by iteration, with a line for each search.
 
-    The ELBO is drawn as its distance from the final one, on a scale that is logarithmic beyond 1. Only the
-    best search is refined, so on more than 30,000 cells the others end well below it.
+    The ELBO (evidence lower bound) is the score that a search raises. It is drawn as its distance from the final
+    one, on a scale that is logarithmic beyond 1. On more than 30,000 cells only the best search is run to its
+    end, so the others stop well below it.
 
     Parameters
     ----------
-    adata
-        The annotated data matrix, after :func:`nam.tl.fit`.
+    {fitted}
+
+    Examples
+    --------
+    {small_fit}
+    >>> elbo, gcs, atoms = nam.pl.trace(adata, show=False)
     """
     table = searches(adata, trace=True, key=key)
     axes = panels(ax, (3.7, 3.1), 3, 3)

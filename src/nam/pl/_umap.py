@@ -35,13 +35,13 @@ def umap(
 ) -> Drawn:
     """Draw the cells on a UMAP, coloured by OC or by other columns.
 
-    The UMAP is ``obsm["X_umap"]``. Without one, it is computed from the PCs of the fit, and remembered for
-    later plots but not stored in `adata`. Of more than `max_cells` cells, only those drawn are embedded.
+    The UMAP is ``obsm["X_umap"]``. Without one, it is computed from ``obsm["nam_corrected"]`` if the fit stored
+    that, or else from the PCs of the fit. It is remembered for later plots but not stored in `adata`. Of more
+    than `max_cells` cells, only those drawn are embedded.
 
     Parameters
     ----------
-    adata
-        The annotated data matrix, after :func:`nam.tl.fit`.
+    {fitted}
     color
         A column of `adata.obs`, or several for a panel each. By default the OC. Missing values are grey, and
         more than 60 categories get no legend.
@@ -53,6 +53,11 @@ def umap(
         The number of panels in a row.
     rng
         Seed or generator, for the sample and the UMAP.
+
+    Examples
+    --------
+    {small_fit}
+    >>> cells, donors = nam.pl.umap(adata, ["nam_oc", "nam_gc"], show=False)
     """
     wanted = cells_of_donors(drawn_labels(adata, key), donors)
     columns = list(color) if isinstance(color, Iterable) and not isinstance(color, str) else [color]

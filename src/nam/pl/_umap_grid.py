@@ -42,8 +42,7 @@ def umap_grid(
 
     Parameters
     ----------
-    adata
-        The annotated data matrix, after :func:`nam.tl.fit`.
+    {fitted}
     color
         A column of `adata.obs`. By default the OC.
     donors
@@ -56,6 +55,11 @@ def umap_grid(
         The most GCs side by side.
     rng
         Seed or generator, for the sample and the UMAP.
+
+    Examples
+    --------
+    {small_fit}
+    >>> panels = nam.pl.umap_grid(adata, n_donors=1, show=False)
     """
     check_count("n_donors", n_donors)
     check_count("n_columns", n_columns)
