@@ -37,7 +37,7 @@ def composition(
     by
         ``"donor"`` stacks the OCs of each donor. Donors are grouped by GC, ordered by their share of its
         largest OC, and named if they are at most 50. ``"gc"`` draws a panel for each OC, with each GC's mean
-        share and the 95% credible interval of :func:`nam.get.gc_composition`.
+        share and the 95% confidence interval of :func:`nam.get.gc_composition`.
 
     Examples
     --------

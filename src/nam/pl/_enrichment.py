@@ -58,6 +58,13 @@ def enrichment(
         The number of sets in a panel.
     n_columns
         The number of panels in a row.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> nam.tl.markers(adata)
+    >>> nam.tl.enrich(adata, files["gene_sets"])
+    >>> figure = nam.pl.enrichment(adata, n_terms=3, return_fig=True)
     """
     check_choice("kind", kind, ("bar", "dot"))
     table = get_enrichment(adata, oc, n_terms=n_terms, key=key)

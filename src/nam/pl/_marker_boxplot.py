@@ -60,6 +60,11 @@ def marker_boxplot(
         Use `adata.raw`. By default as the markers did.
     gene_symbols
         A column of `adata.var` with the names of the genes. By default that of the markers.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> figure = nam.pl.marker_boxplot(adata, ["GENE1", "GENE2"], return_fig=True)
     """
     check_count("n_genes", n_genes)
     params = stored_params(adata, key, "markers")

@@ -52,6 +52,12 @@ def marker_dotplot(
         Draw the markers within this donor, one of the `donors` given to :func:`nam.tl.markers`.
     gene_symbols
         A column of `adata.var` with the names to show. By default those of the markers.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> nam.tl.markers(adata)
+    >>> figure = nam.pl.marker_dotplot(adata, n_genes=3, return_fig=True)
     """
     table = markers(
         adata, donor=None if donor is None else str(donor), rank_by=rank_by, gene_symbols=gene_symbols, key=key

@@ -45,6 +45,13 @@ def pseudobulk_heatmap(
         The number of genes, taken by p-value and ordered by fold change.
     gene_symbols
         A column of `adata.var` with the names to show. By default those of the test.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> adata.obs["nam_gc"] = adata.obs["true_gc"]  # compare the simulated groups
+    >>> nam.tl.differential_expression(adata, "G0", "G1", oc="0")
+    >>> figure = nam.pl.pseudobulk_heatmap(adata, n_genes=10, return_fig=True)
     """
     check_count("n_genes", n_genes)
     table = one_contrast(adata, oc, gc, gene_symbols, key)

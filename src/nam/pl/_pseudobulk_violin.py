@@ -53,6 +53,11 @@ def pseudobulk_violin(
         Use `adata.raw`. By default as the test did.
     gene_symbols
         A column of `adata.var` with the names of the genes. By default that of the test or the markers.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> figure = nam.pl.pseudobulk_violin(adata, "GENE1", return_fig=True)
     """
     params = stored_params(adata, key, "differential_expression")
     gene_symbols = gene_symbols or (stored_params(adata, key, "markers") | params).get("gene_symbols")

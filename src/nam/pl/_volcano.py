@@ -40,6 +40,13 @@ def volcano(
         Colour the genes with an adjusted p-value below this.
     gene_symbols
         A column of `adata.var` with the names to show. By default those of the test.
+
+    Examples
+    --------
+    {fit_with_counts}
+    >>> adata.obs["nam_gc"] = adata.obs["true_gc"]  # compare the simulated groups
+    >>> nam.tl.differential_expression(adata, "G0", "G1", oc="0")
+    >>> figure = nam.pl.volcano(adata, return_fig=True)
     """
     check_count("n_genes", n_genes, 0)
     check_positive("max_pval_adj", max_pval_adj)

@@ -91,7 +91,7 @@ def _shares_expressing(matrix: object, ocs: pd.Categorical, positions: pd.Series
     def count(rows: slice, block: sparse.csr_matrix) -> pd.DataFrame:
         return pd.DataFrame(block[:, columns].toarray() > 0).groupby(codes[rows]).sum()
 
-    counts = pd.concat(progress(map_row_blocks(count, matrix), "Reading cells")).groupby(level=0).sum()
+    counts = pd.concat([*progress(map_row_blocks(count, matrix), "Reading cells")]).groupby(level=0).sum()
     counts = counts[counts.index >= 0]
     shares = counts.to_numpy() / np.bincount(codes[codes >= 0])[counts.index, None]
     return pd.DataFrame(shares, ocs.categories[counts.index], positions.index)
