@@ -82,10 +82,10 @@ def test_overlapping_gaussian_types_stay_apart_if_gcs_differ_in_them(shares, n_o
 def test_cuts_match_scipy(seed):
     xi = np.random.default_rng(seed).dirichlet(np.full(9, 0.05), 300)
     tree = build_tree(xi.T @ xi)
-    linkage = np.column_stack([tree[:, :2], np.arange(8.0), np.full(8, 2)])
+    linkage = np.column_stack([tree[:, :2], np.arange(1.0, 9), np.full(8, 2)])
     assert (np.diff(tree[:, 2]) <= 0).all()
     for n_groups in range(1, 10):
         assert hierarchy.is_isomorphic(
-            cut_tree(tree, n_groups=n_groups), hierarchy.fcluster(linkage, n_groups, "maxclust")
+            cut_tree(tree, n_groups=n_groups), hierarchy.fcluster(linkage, 9.5 - n_groups, "distance")
         )
     assert len(set(cut_tree(tree))) == 9
