@@ -8,8 +8,8 @@ from nam.model.cells.scaling import fences, learn_scaling, spread
 from nam.model.cells.source import MemoryCells
 from nam.model.clusters.labels import by_size
 from nam.model.families.normal_wishart import features
+from nam.model.options import Options
 from nam.model.search.climb import settle
-from nam.model.specification import Specification
 
 
 def elbo_from_truth(adata, genotype_pcs, *, overdispersion, standardize=True, max_gc=50, max_oc=50):
@@ -19,12 +19,12 @@ def elbo_from_truth(adata, genotype_pcs, *, overdispersion, standardize=True, ma
         adata.obsm["X_pca"],
         genotype_pcs.to_numpy(),
     )
-    specification = Specification(
+    options = Options(
         model="nam", standardize=standardize, max_gc=max_gc, max_oc=max_oc, overdispersion=overdispersion, prior=Prior()
     )
     scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=standardize)
-    level = specification.donor_level(scaling.apply(genotypes), scaling)
-    problem = specification.problem(MemoryCells(rows, donors, len(genotypes), None), level)
+    level = options.donor_level(scaling.apply(genotypes), scaling)
+    problem = options.problem(MemoryCells(rows, donors, len(genotypes), None), level)
 
     xi = _memberships(adata.obs["true_oc"])
     rho = _memberships(adata.obs.groupby("donor", observed=True)["true_gc"].first())

@@ -7,12 +7,12 @@ from nam.model.cells.batch import Statistics
 from nam.model.cells.scaling import fences, learn_scaling, spread
 from nam.model.cells.source import MemoryCells
 from nam.model.families.normal_wishart import features
-from nam.model.specification import Specification
+from nam.model.options import Options
 
 
 def make_problem(cells, donors, genotypes, *, model="nam", overdispersion=True, max_gc=6, max_oc=7, prior=None):
     """A problem in the data's own units."""
-    specification = Specification(
+    options = Options(
         model=model,
         standardize=False,
         max_gc=max_gc,
@@ -22,8 +22,8 @@ def make_problem(cells, donors, genotypes, *, model="nam", overdispersion=True, 
     )
     genotypes = genotypes if model == "nam" else genotypes[:, :0]
     scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=False)
-    level = specification.donor_level(scaling.apply(genotypes), scaling)
-    return specification.problem(MemoryCells(cells, donors, len(genotypes), None), level)
+    level = options.donor_level(scaling.apply(genotypes), scaling)
+    return options.problem(MemoryCells(cells, donors, len(genotypes), None), level)
 
 
 def make_state(problem, cells, donors, xi, rho):

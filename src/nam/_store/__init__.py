@@ -1,11 +1,25 @@
 """The stored layout of a fit: the only code that reads or writes it."""
 
 from ._donors import FittedDonors, check_from_one_fit, donor_of_cells, fitted_donors, other_searches
-from ._fit_record import write_cut, write_fit, write_prediction
+from ._fit_record import write_cut, write_fit, write_gcs, write_prediction
+from ._grouping import (
+    DonorViews,
+    check_grouping,
+    column_coding,
+    donor_embedding,
+    donor_linkage,
+    donor_views,
+    has_grouping,
+    model_entries,
+    model_rows,
+    shift_variables,
+)
 from ._model import (
+    atom_counts,
     atom_probabilities,
     atom_tree,
     genotype_loadings,
+    given_type_names,
     is_prediction,
     posterior,
     search_tables,
@@ -16,33 +30,46 @@ from ._pca_identity import PCA_KEYS, has_other_pca
 from ._read import cell_labels, donor_gcs, fit_params, stored_fit
 from ._results import has_result, stored_params, stored_result, write_record
 from ._samples import donor_people, renumber, split_cells
-from ._schema import OBS_FIELDS, OBSM_FIELDS
+from ._schema import CORRECTED, OBS_FIELDS, OBSM_FIELDS
 from ._write import check_writable
 
 __all__ = [
+    "CORRECTED",
     "OBSM_FIELDS",
     "OBS_FIELDS",
     "PCA_KEYS",
+    "DonorViews",
     "FittedDonors",
+    "atom_counts",
     "atom_probabilities",
     "atom_tree",
     "cell_labels",
     "check_from_one_fit",
+    "check_grouping",
     "check_writable",
+    "column_coding",
+    "donor_embedding",
     "donor_gcs",
+    "donor_linkage",
     "donor_of_cells",
     "donor_people",
+    "donor_views",
     "fit_params",
     "fitted_donors",
     "genotype_loadings",
+    "given_type_names",
+    "has_grouping",
     "has_other_pca",
     "has_result",
     "is_prediction",
+    "model_entries",
+    "model_rows",
     "other_searches",
     "posterior",
     "present_names",
     "renumber",
     "search_tables",
+    "shift_variables",
     "split_cells",
     "standardization",
     "stored_fit",
@@ -50,6 +77,7 @@ __all__ = [
     "stored_result",
     "write_cut",
     "write_fit",
+    "write_gcs",
     "write_prediction",
     "write_record",
 ]

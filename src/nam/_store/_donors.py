@@ -65,9 +65,10 @@ def fitted_donors(adata: AnnData, key: str) -> FittedDonors:
 
 
 def other_searches(adata: AnnData, key: str) -> np.ndarray:
-    """Donors x searches: the GCs at the end of each search but the best."""
+    """Donors x searches: the GCs at the end of each search but the best. A default fit seeks its GCs only once."""
     fit = stored_fit(adata, key)
-    return fit["donors"]["gc_by_search"][:, ~fit["searches"]["best"].to_numpy()]
+    by_search = fit["donors"]["gc_by_search"]
+    return by_search[:, ~fit["searches"]["best"].to_numpy()] if by_search.size else by_search
 
 
 def donor_of_cells(adata: AnnData, key: str) -> np.ndarray:

@@ -17,7 +17,7 @@ from ._names import present_names, summed_by_oc
 from ._pca_identity import pca_variance
 from ._read import stored_fit
 from ._results import has_result, stored_result
-from ._schema import ABOUT_THE_COHORT, ANALYSES
+from ._schema import ABOUT_THE_COHORT, ANALYSES, CORRECTED
 from ._stale import without_stale
 from ._write import write
 
@@ -44,12 +44,18 @@ def write_fit(
     donors: pd.Categorical,
     rows: np.ndarray,
     genotypes: pd.DataFrame,
+    coding: pd.DataFrame,
+    shift_variables: dict[str, np.ndarray],
+    types: tuple[pd.Index, pd.Index] | None,
     n_ignored_donors: int,
     genotype_loadings: dict[str, Any] | None,
     warnings: list[str],
     copy: bool,
 ) -> AnnData | None:
-    """Store `result`, a `nam.model.Fit`. Its `rows` belong to the categories of `donors`."""
+    """Store `result`, a `nam.model.Fit`. Its `rows` belong to the categories of `donors`.
+
+    With given cell `types`, those are their names in the model's order and in the user's.
+    """
     details = result._details
     trace = pd.DataFrame(details.trace)
     searches = trace.drop_duplicates("search", keep="last").drop(columns="iteration").reset_index(drop=True)
@@ -68,7 +74,9 @@ def write_fit(
         "pca_variance": pca_variance(adata, params["use_rep"], params["n_pcs"]),
         "genotype_names": genotypes.columns.to_numpy(object),
         "donors": _donor_record(adata, donors, rows, details.assignment, genotypes)
-        | {"gc_by_search": details.gc_by_search[rows]},
+        | {"gc_by_search": details.gc_by_search[rows], "rows": rows, **shift_variables},
+        "coding": coding,
+        **details.default_parts,
         "tree": details.tree,
         "oc_of_atoms": details.ocs.of_atoms,
         "trace": trace,
@@ -82,7 +90,10 @@ def write_fit(
         "oc_prob": details.ocs.probabilities,
         "atom": _numbered(result.atom),
     }
-    obsm = _probabilities(result.atom_probabilities, details.ocs)
+    if types is not None:
+        record["type_names"], record["oc_names"] = types[0].to_numpy(object), types[0].to_numpy(object)
+        obs["oc"] = pd.Categorical.from_codes(details.ocs.labels, types[0]).reorder_categories(types[1])
+    obsm = _cell_matrices(details.assignment, details.ocs)
     return write(adata, key, record, obs=obs, obsm=obsm, copy=copy)
 
 
@@ -98,6 +109,37 @@ def write_cut(
     return write(adata, key, record, obs=obs, obsm=obsm, copy=copy)
 
 
+def write_gcs(
+    adata: AnnData,
+    key: str,
+    model: Any,
+    rho: np.ndarray,
+    scores: Any,
+    donor_rows: np.ndarray,
+    params: dict[str, Any],
+    *,
+    copy: bool,
+) -> AnnData | None:
+    """Replace the GCs by another cut of the donors' tree. `donor_rows` has each cell's row among the fitted donors."""
+    record = without_stale(stored_fit(adata, key), "gc")
+    record.pop("gc_names", None)
+    rows, gcs = record["donors"]["rows"], rho.argmax(1)
+    arrays = {
+        "gc_probabilities": rho,
+        "genotype_scores": scores.genotypes,
+        "cell_scores": scores.cells,
+        "view_scores": scores.by_view,
+    }
+    record |= {
+        "params": record["params"] | params,
+        "n_gc": int(gcs.max()) + 1,
+        "posterior": model.posterior,
+        "grouping": model.grouping,
+        "donors": record["donors"] | {name: own[rows] for name, own in arrays.items()},
+    }
+    return write(adata, key, record, obs={"gc": _numbered(gcs[rows][donor_rows]).remove_unused_categories()}, copy=copy)
+
+
 def write_prediction(
     adata: AnnData,
     key: str,
@@ -107,6 +149,7 @@ def write_prediction(
     params: dict[str, Any],
     donors: pd.Categorical,
     genotypes: pd.DataFrame,
+    shift_variables: dict[str, np.ndarray],
     assignment: Any,
     ocs: CellLabels,
     atoms: np.ndarray,
@@ -118,9 +161,9 @@ def write_prediction(
     fit = stored_fit(reference, reference_key)
     record = deepcopy({name: value for name, value in fit.items() if name not in (*ABOUT_THE_COHORT, *ANALYSES)})
     record["params"] |= params | {"predicted": True}
-    record["donors"] = _donor_record(adata, donors, np.arange(len(genotypes)), assignment, genotypes)
+    record["donors"] = _donor_record(adata, donors, np.arange(len(genotypes)), assignment, genotypes) | shift_variables
     record["warnings"] = np.array(warnings, object)
-    obs, obsm = {"oc_prob": ocs.probabilities}, _probabilities(assignment.atom_probabilities, ocs)
+    obs, obsm = {"oc_prob": ocs.probabilities}, _cell_matrices(assignment, ocs)
     if projected is not None:
         obsm["pca"], record["params"]["use_rep"] = projected, f"{key}_pca"
 
@@ -150,14 +193,19 @@ def _numbered(codes: np.ndarray) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, as_text(range(codes.max() + 1)))
 
 
-def _probabilities(atom_probabilities: Any, ocs: CellLabels) -> dict[str, Any]:
-    return {"oc_probs": summed_by_oc(atom_probabilities, ocs.of_atoms), "atom_probs": atom_probabilities}
+def _cell_matrices(assignment: Any, ocs: CellLabels) -> dict[str, Any]:
+    matrices = {
+        "oc_probs": summed_by_oc(assignment.atom_probabilities, ocs.of_atoms),
+        "atom_probs": assignment.atom_probabilities,
+    }
+    return matrices if assignment.corrected is None else matrices | {CORRECTED: assignment.corrected}
 
 
 def _donor_record(
     adata: AnnData, donors: pd.Categorical, rows: np.ndarray, assignment: Any, genotypes: pd.DataFrame
 ) -> dict[str, Any]:
-    return {
+    of_default_fit = {name: getattr(assignment, name) for name in ("view_scores", "embedding")}
+    return {name: own[rows] for name, own in of_default_fit.items() if own is not None} | {
         "ids": donors.categories.to_numpy(object),
         "checksums": checksums(adata, donors),
         "n_cells": np.bincount(donors.codes).astype(np.int64),

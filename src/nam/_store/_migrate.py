@@ -45,3 +45,9 @@ def _complete_format_1(record: Record) -> Record:
 def _raises_format(step: Callable[[Record], Record]) -> Callable[[Record], Record]:
     _STEPS.append(step)
     return step
+
+
+@_raises_format
+def _to_format_2(record: Record) -> Record:
+    """Format 2 only adds entries. Without `shifts` and `grouping`, a fit is read as one of the nested models."""
+    return record

@@ -49,6 +49,16 @@ def standardization(adata: AnnData, key: str, of: Literal["cells", "donors"]) ->
     return stored_fit(adata, key)["standardization"][of]
 
 
+def atom_counts(adata: AnnData, key: str) -> np.ndarray:
+    """Fitted donors x atoms: the expected numbers of cells."""
+    return stored_fit(adata, key)["donors"]["atom_counts"]
+
+
+def given_type_names(adata: AnnData, key: str) -> pd.Index:
+    """The cell type that each atom stands for in a fit with `labels_key`; none otherwise."""
+    return pd.Index(stored_fit(adata, key).get("type_names", []), dtype=object)
+
+
 def genotype_loadings(adata: AnnData, key: str) -> dict[str, Any] | None:
     """What projects genotypes onto the fit's genotype PCs, if `nam.pp` computed those."""
     return stored_fit(adata, key).get("genotype_loadings")

@@ -7,6 +7,8 @@ Level: TypeAlias = Literal["donor", "gc", "oc", "atom"]
 # These follow the key, as in `obs["nam_gc"]`. Every fit writes all of them.
 OBS_FIELDS = ("gc", "oc", "oc_prob", "atom")
 OBSM_FIELDS = ("oc_probs", "atom_probs")
+# A default fit also writes the cells less their donors' shifts.
+CORRECTED = "corrected"
 
 # The entries of `uns[key]` that every fit and every prediction has.
 REQUIRED = ("params", "elbo", "posterior", "standardization", "donors", "tree", "oc_of_atoms")

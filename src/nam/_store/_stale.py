@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from nam._utils import in_memory
 
-from ._schema import ANALYSES
+from ._schema import ANALYSES, CORRECTED
 
 
 def without_stale(fit: Mapping[str, Any], changed: str) -> dict[str, Any]:
@@ -33,6 +33,8 @@ def stale_fields(key: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> se
     }
     if holds_projection(key, old) and in_memory(new["params"].get("use_rep")) != f"{key}_pca":
         stale.add(f"{key}_pca")
+    if "shifts" in old and "shifts" not in new:
+        stale.add(f"{key}_{CORRECTED}")
     return stale
 
 

@@ -10,7 +10,7 @@ from nam._utils import examples
 from nam._utils.ids import obs_column
 
 from ._read import is_record
-from ._schema import ANALYSES, OBS_FIELDS, OBSM_FIELDS
+from ._schema import ANALYSES, CORRECTED, OBS_FIELDS, OBSM_FIELDS
 from ._stale import holds_projection, stale_fields, stale_uns
 
 # A user is unlikely to choose this many of a fit's names by chance.
@@ -78,7 +78,7 @@ def write(
 
 
 def _exists(adata: AnnData, key: str, field: str) -> bool:
-    return f"{key}_{field}" in (adata.obsm if field in (*OBSM_FIELDS, "pca") else adata.obs.columns)
+    return f"{key}_{field}" in (adata.obsm if field in (*OBSM_FIELDS, CORRECTED, "pca") else adata.obs.columns)
 
 
 def _has_fit_fields(adata: AnnData, key: str) -> bool:
@@ -104,6 +104,8 @@ def _is_ours(adata: AnnData, key: str, field: str) -> bool:
     if not is_record(record):
         # Other tools number cells too, but numbered GCs are what a fit leaves behind.
         return _has_fit_fields(adata, key) or all(_is_numbered(adata, f"{key}_{name}") for name in ("gc", field))
+    if field == CORRECTED:
+        return "shifts" in record
     if field == "pca":
         return holds_projection(key, record)
     return field in (*OBS_FIELDS, *OBSM_FIELDS) or any(

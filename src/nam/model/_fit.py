@@ -1,65 +1,26 @@
 """The engine on plain arrays."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from nam._utils import check_count, check_positive, logger, make_rng, warn
-from nam.model.cells.opening import checked_variables, open_cells
-from nam.model.cells.scaling import Scaling, fences, learn_scaling, spread
-from nam.model.clusters.atom_tree import cut_tree
-from nam.model.clusters.labels import CellLabels, by_size, largest_first
-from nam.model.inference.posterior import Assignment, Posterior
-from nam.model.inference.rounds import Problem, State
-from nam.model.search.stages import run_searches
+from nam._utils import logger, make_rng, warn
+from nam._utils.threads import single_threaded_blas
 
+from .cells.opening import checked_variables, open_cells
+from .cells.scaling import Scaling, fences, learn_scaling, spread
+from .default_fit import fit_default
+from .donors.grouping import Grouping
+from .donors.profiles import Profiles
+from .nested_fit import fit_nested
+from .options import DEFAULTS, ModelName, Options
 from .prior import Prior
-from .registry import MODELS
-from .specification import Specification
-
-
-@dataclass(frozen=True)
-class Details:
-    """What `nam.tl` stores beyond the public fields. Its layout may change."""
-
-    posterior: Posterior
-    assignment: Assignment
-    cell_scaling: Scaling
-    donor_scaling: Scaling
-    tree: np.ndarray
-    ocs: CellLabels
-    trace: np.ndarray
-    best_search: int
-    gc_by_search: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The result of :func:`nam.model.fit`. Clusters are numbered from 0, the largest."""
-
-    groups: np.ndarray
-    """The distinct group labels, sorted."""
-    gc: np.ndarray
-    """The cluster of each of `groups`."""
-    gc_probabilities: np.ndarray
-    """Groups x GCs."""
-    oc: np.ndarray
-    """The cluster of each observation."""
-    atom: np.ndarray
-    """The Gaussian component of each observation."""
-    atom_probabilities: sparse.csr_array
-    """Observations x atoms, without entries below 0.001."""
-    elbo: float
-    """The evidence lower bound, with every constant."""
-    kappa: float
-    """How closely groups follow their GC's proportions; infinite without overdispersion."""
-    converged: bool
-    """Whether the last rounds met `tol`."""
-    _details: Details = field(repr=False)
+from .results import CountsFit, Fit
+from .search.settings import SETTINGS
 
 
 def fit(
@@ -67,16 +28,16 @@ def fit(
     groups: ArrayLike,
     group_variables: ArrayLike | None = None,
     *,
-    model: Literal["nam", "cam", "fisan"] = "nam",
-    standardize: bool = True,
-    max_gc: int = 50,
-    max_oc: int = 50,
-    overdispersion: bool = True,
-    resolution: float | None = 1.0,
+    model: ModelName = DEFAULTS.model,
+    standardize: bool = DEFAULTS.standardize,
+    max_gc: int = DEFAULTS.max_gc,
+    max_oc: int = DEFAULTS.max_oc,
+    overdispersion: bool = DEFAULTS.overdispersion,
+    resolution: float | None = DEFAULTS.resolution,
     prior: Prior | None = None,
-    n_init: int = 3,
-    max_iter: int = 500,
-    tol: float = 1e-5,
+    n_init: int = DEFAULTS.n_init,
+    max_iter: int = DEFAULTS.max_iter,
+    tol: float = DEFAULTS.tol,
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -101,101 +62,140 @@ def fit(
 
     Examples
     --------
-    >>> result = nam.model.fit(pupil_scores, school_of_pupil, school_variables)
-    >>> dict(zip(result.groups, result.gc))
+    >>> rng = np.random.default_rng(0)
+    >>> school = np.arange(600) % 12
+    >>> is_strong = rng.random(600) < np.where(school < 6, 0.2, 0.8)
+    >>> scores = rng.normal(size=(600, 2)) + 8 * is_strong[:, None]
+    >>> nam.model.fit(scores, school, n_init=1).gc.tolist() in ([0] * 6 + [1] * 6, [1] * 6 + [0] * 6)
+    True
     """
-    specification = Specification(
-        model=model,
-        standardize=standardize,
-        max_gc=max_gc,
-        max_oc=max_oc,
-        overdispersion=overdispersion,
-        prior=Prior() if prior is None else prior,
-    )
-    check_count("n_init", n_init)
-    check_count("max_iter", max_iter)
-    check_positive("tol", tol)
-    if resolution is not None:
-        check_positive("resolution", resolution)
-    if MODELS[model].takes_genotypes == (group_variables is None):
-        msg = 'model="nam" needs `group_variables`, and "cam" and "fisan" take none.'
+    options = Options.among(locals())
+    if group_variables is not None and not options.parts.takes_genotypes:
+        msg = f'`model={model!r}` takes no `group_variables`. Leave them out, or use `model="nam"`.'
         raise ValueError(msg)
     names, donors = _number_groups(groups)
-    genotypes = checked_variables(group_variables, len(names))
-    generators = make_rng(rng).spawn(n_init)
-
-    with open_cells(observations, donors, n_jobs) as (cells, pool):
-        donor_scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=standardize)
-        genotypes = donor_scaling.apply(genotypes)
-        problem = specification.problem(cells, specification.donor_level(genotypes, donor_scaling))
-        problem, states, best, converged, trace = run_searches(problem, generators, pool, tol, max_iter, progress)
-        posterior = _posterior(problem, states[best])
-        assignment = posterior.assign(cells, genotypes)
-        posterior, assignment, atom = _renumber(posterior, assignment)
-        tree = posterior.atom_tree(cells)
-
-    ocs = largest_first(assignment.atom_probabilities, cut_tree(tree, resolution=resolution))
-    gc = assignment.gc_probabilities.argmax(1)
-    gc_by_search = np.stack(
-        [gc if index == best else state.donors.rho.argmax(1) for index, state in enumerate(states)], 1
+    known = Profiles.of(np.empty((len(names), 0)), genotypes=checked_variables(group_variables, len(names)))
+    return replace(
+        fit_cohort(observations, donors, known, None, options, rng=rng, n_jobs=n_jobs, progress=progress), groups=names
     )
-    details = Details(posterior, assignment, cells.scaling, donor_scaling, tree, ocs, trace, best, gc_by_search)
-    result = Fit(
-        names,
-        gc,
-        assignment.gc_probabilities,
-        ocs.labels,
-        atom,
-        assignment.atom_probabilities,
-        states[best].elbo,
-        posterior.kappa,
-        converged,
-        details,
-    )
-    _review(result, specification, joined=resolution is not None)
+
+
+def fit_cohort(
+    rows: Any,
+    donors: np.ndarray,
+    known: Profiles,
+    labels: np.ndarray | None,
+    options: Options,
+    *,
+    rng: int | np.random.Generator | None,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Fit:
+    """Fit the cells `rows` of `donors`, numbered from 0, with the donors' `known` variables and any given types."""
+    generators = make_rng(rng).spawn(options.n_init)
+    with open_cells(rows, donors, n_jobs) as (cells, pool):
+        genotypes, scaling = _scaled(
+            checked_variables(known.genotypes, len(cells.sizes)), standardize=options.standardize
+        )
+        if options.has_shifts:
+            cell_labels = None if labels is None else (donors, labels)
+            result = fit_default(
+                cells, replace(known, genotypes=genotypes), scaling, cell_labels, options, generators, pool, progress
+            )
+        else:
+            result = fit_nested(cells, genotypes, scaling, options, generators, pool, progress)
+    tiled = options.has_shifts and len(cells.scaling.columns) > SETTINGS.most_full_dims
+    _review(result, options, limited=labels is None and not tiled and options.parts.shares_atoms)
     return result
 
 
-def _number_groups(groups: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def fit_counts(
+    counts: Any,
+    group_variables: ArrayLike | None = None,
+    *,
+    people: ArrayLike | None = None,
+    max_gc: int = DEFAULTS.max_gc,
+    rng: int | np.random.Generator | None = 0,
+) -> CountsFit:
+    """Cluster donors from a table of their cell counts, as :func:`nam.tl.fit` does once it has the cell types.
+
+    Parameters
+    ----------
+    counts
+        Donors x cell types: numbers of cells, not proportions.
+    group_variables
+        Genotype PCs or other continuous variables, with the rows in the same order.
+    people
+        A label for each row. Rows with the same label are samples of one person, and together count once.
+    max_gc
+        The most GCs. One is always a possible answer.
+    rng
+        Seed or generator. A seed gives the same clusters for any order of the rows.
+
+    Returns
+    -------
+    The clusters in the order of the rows, with a map and a tree.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> shares = np.repeat([[0.7, 0.2, 0.1], [0.2, 0.3, 0.5]], [12, 8], axis=0)
+    >>> np.bincount(nam.model.fit_counts(rng.multinomial(500, shares)).gc).tolist()
+    [12, 8]
+    """
+    options, table = Options(max_gc=max_gc), _checked_counts(counts)
+    variables = checked_variables(group_variables, len(table))
+    order = np.lexsort(np.hstack([table, variables]).T)
+    known = {}
+    if people is not None:
+        if len(numbers := _number_groups(people, "people")[1]) != len(table):
+            msg = f"There are {len(table)} rows of counts but {len(numbers)} labels in `people`. Give one for each row."
+            raise ValueError(msg)
+        known["people"] = numbers[order]
+    genotypes, scaling = _scaled(variables[order], standardize=True)
+    profiles, ranks = Profiles.of(table[order], genotypes=genotypes, **known), np.argsort(order)
+    with single_threaded_blas():
+        grouping, _ = Grouping.found(profiles, options.genotype_prior(scaling, len(table)), max_gc, make_rng(rng))
+        rho, linkage = grouping.scores(profiles).probabilities[ranks], grouping.tree.copy()
+        linkage[:, :2] = np.append(order, len(order) + np.arange(len(linkage)))[linkage[:, :2].astype(int)]
+        return CountsFit(rho.argmax(1), rho, grouping.embedding(profiles)[ranks], linkage)
+
+
+def _scaled(genotypes: np.ndarray, *, standardize: bool) -> tuple[np.ndarray, Scaling]:
+    scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=standardize)
+    return scaling.apply(genotypes), scaling
+
+
+def _checked_counts(counts: Any) -> np.ndarray:
+    try:
+        table = np.array(counts.toarray() if sparse.issparse(counts) else counts, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        msg = f"`counts` must hold numbers alone ({error}). Make any column of donor ids the index."
+        raise ValueError(msg) from error
+    if table.ndim != 2 or 0 in table.shape:
+        msg = f"`counts` must be a table of donors x cell types, not of shape {table.shape}."
+    elif not (np.isfinite(table) & (table >= 0)).all():
+        msg = "`counts` has negative or missing values. Give numbers of cells, with 0 where a donor has none."
+    elif not (totals := table.sum(1)).all():
+        msg = f"The rows {np.flatnonzero(totals == 0)[:5].tolist()} of `counts` have no cells. Remove them."
+    elif (table != table.round()).any() and any(np.allclose(totals, whole, rtol=0.02) for whole in (1, 100)):
+        msg = "`counts` holds proportions. Multiply each row by the donor's number of cells, which sets its precision."
+    else:
+        return table
+    raise ValueError(msg)
+
+
+def _number_groups(groups: ArrayLike, name: str = "groups") -> tuple[np.ndarray, np.ndarray]:
     labels = np.asarray(groups)
     if labels.ndim != 1 or (labels != labels).any() or (labels.dtype == object and None in labels):
-        msg = "`groups` must be one label for each observation, with none missing."
+        msg = f"`{name}` must be one label for each row, with none missing."
         raise ValueError(msg)
     names = np.unique(labels)
     return names, np.searchsorted(names, labels)
 
 
-def _posterior(problem: Problem, state: State) -> Posterior:
-    donors, sizes = state.donors, state.sizes + 1e-9
-    return Posterior(
-        atoms=problem.atom_prior.posterior(state.statistics.moments),
-        genotypes=donors.genotype_factors,
-        log_pi=donors.pi.expected_log[0],
-        log_omega=donors.omega.expected_log,
-        table_counts=donors.tables,
-        atom_weights=sizes / sizes.sum(),
-        gc_weights=donors.rho.mean(0),
-        alpha=donors.pi.concentration,
-        beta=donors.omega.concentration,
-        kappa=donors.kappa,
-        max_kappa=problem.donor_level.max_kappa,
-    )
-
-
-def _renumber(posterior: Posterior, assignment: Assignment) -> tuple[Posterior, Assignment, np.ndarray]:
-    """Number GCs and atoms by their members, and label the cells with atoms."""
-    resp, rho, counts, genotype_scores, cell_scores = assignment
-    gcs = by_size(rho.argmax(1), rho.shape[1])
-    labels, _, ranks = largest_first(resp, np.arange(resp.shape[1]))
-    atoms = np.argsort(ranks)
-    resp = sparse.csr_array((resp.data, ranks.astype(resp.indices.dtype)[resp.indices], resp.indptr), shape=resp.shape)
-    resp.sort_indices()
-    assignment = Assignment(resp, rho[:, gcs], counts[:, atoms], genotype_scores[:, gcs], cell_scores[:, gcs])
-    return posterior.reordered(gcs, atoms), assignment, labels
-
-
-def _review(result: Fit, specification: Specification, *, joined: bool) -> None:
-    """Log a summary, and warn of what limits the result."""
+def _review(result: Fit, options: Options, *, limited: bool) -> None:
+    """Log a summary, and warn of what limits the result. Unless `limited`, using every atom is as it should be."""
     n_gc, n_atoms = result.gc.max() + 1, result.atom.max() + 1
     logger.info(
         "%d donors in %d GCs; %d cells in %d OCs made of %d atoms; kappa %.3g; ELBO %.1f",
@@ -206,16 +206,16 @@ def _review(result: Fit, specification: Specification, *, joined: bool) -> None:
             "The fit did not converge, so labels near a cluster's edge may still change. Raise `max_iter` or `tol`.",
             ConvergenceWarning,
         )
-    if n_gc == specification.max_gc > 1:
-        advice = "" if specification.overdispersion else ", or set `overdispersion=True` if donors simply vary"
+    if n_gc == options.max_gc > 1:
+        advice = "" if options.overdispersion else ", or set `overdispersion=True` if donors simply vary"
         warn(
             f"All {n_gc} GCs are in use, so `max_gc` set their number and distinct groups of donors may share "
             f"one. Raise `max_gc`{advice}."
         )
-    if n_atoms == specification.max_oc > 1:
+    if limited and n_atoms == options.max_oc > 1:
         effect = (
             "Large cell types take several atoms each, which their OCs join again, but a rare type may lack its own"
-            if joined
+            if options.resolution is not None
             else "The limit set the number of OCs, and distinct cell types may share one"
         )
         warn(f"All {n_atoms} atoms are in use. {effect}. Raise `max_oc` to check.")

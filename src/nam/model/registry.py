@@ -4,6 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .prior import Prior
+from .search.own_atoms import search_own_atoms
+from .search.stages import Outcome, run_searches
+from .weights.hierarchical import Hierarchical
 from .weights.priors import Dirichlet, Sticks, WeightPrior
 
 
@@ -11,9 +14,14 @@ from .weights.priors import Dirichlet, Sticks, WeightPrior
 class Model:
     """The parts in which models differ."""
 
-    takes_genotypes: bool
     atom_weight_prior: Callable[[Prior, int, int], WeightPrior]
     """Builds the prior on each GC's atom weights from the hyperparameters, `max_gc` and `max_oc`."""
+    takes_genotypes: bool = False
+    has_shifts: bool = True
+    """Whether `overdispersion` brings the donors' shifts and the default donor level, or only their own proportions."""
+    shares_atoms: bool = True
+    nested_search: Callable[..., Outcome] = run_searches
+    """The search when there are no shifts."""
 
 
 def _sticks(prior: Prior, max_gc: int, max_oc: int) -> WeightPrior:
@@ -24,8 +32,14 @@ def _dirichlet(prior: Prior, max_gc: int, max_oc: int) -> WeightPrior:
     return Dirichlet(max_oc, prior.dirichlet_weight)
 
 
+def _hierarchical(prior: Prior, max_gc: int, max_oc: int) -> WeightPrior:
+    return Hierarchical(max_oc, prior.beta_shape, prior.beta_rate)
+
+
 MODELS = {
-    "nam": Model(takes_genotypes=True, atom_weight_prior=_sticks),
-    "cam": Model(takes_genotypes=False, atom_weight_prior=_sticks),
-    "fisan": Model(takes_genotypes=False, atom_weight_prior=_dirichlet),
+    "nam": Model(_sticks, takes_genotypes=True),
+    "cam": Model(_sticks),
+    "fisan": Model(_dirichlet),
+    "hhdp": Model(_hierarchical, has_shifts=False),
+    "ndp": Model(_sticks, has_shifts=False, shares_atoms=False, nested_search=search_own_atoms),
 }

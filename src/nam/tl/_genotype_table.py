@@ -16,7 +16,7 @@ from nam._store import PCA_KEYS
 from nam._utils import examples, in_memory, warn
 from nam._utils.ids import as_text, obs_column
 from nam._utils.pc_names import pc_columns
-from nam.model.cells.opening import MAX_DIMENSIONS
+from nam.model import MAX_DIMENSIONS
 
 from ._join_donors import one_row_per_donor
 

@@ -9,17 +9,20 @@ from anndata import AnnData
 import nam
 from nam._matrix import has_projection, project
 from nam._store import (
+    CORRECTED,
     OBS_FIELDS,
     OBSM_FIELDS,
     PCA_KEYS,
     FittedDonors,
     atom_tree,
     check_writable,
+    column_coding,
     fit_params,
     fitted_donors,
     genotype_loadings,
+    given_type_names,
     has_other_pca,
-    posterior,
+    model_entries,
     standardization,
     write_prediction,
 )
@@ -27,12 +30,11 @@ from nam._utils import examples, noted_warnings, warn
 from nam._utils.docs import shared_docs
 from nam._utils.ids import as_text
 from nam._utils.pc_names import pc_number
-from nam.model.cells.opening import open_cells
-from nam.model.cells.scaling import Scaling
-from nam.model.clusters.labels import likeliest
-from nam.model.inference.posterior import Posterior
+from nam.model import StoredModel, likeliest
 
+from ._donor_columns import donor_columns, profiles_of, warn_of_unknown_covariates
 from ._genotype_table import GenotypePCs, genotype_table, holds_genotypes
+from ._given_types import reference_types
 from ._input_checks import checked_donors, warn_of_leftovers
 from ._join_donors import genotypes_for
 from ._representation import representation, representation_key
@@ -54,6 +56,9 @@ def predict(
     copy: bool = False,
 ) -> AnnData | None:
     """Assign new donors and their cells to the GCs and OCs of a fitted cohort.
+
+    Each new donor's shifts are learnt. The fit's `covariates`, `donor_variables` and `labels_key` are read from the
+    columns of the same names, where `adata` has them.
 
     No cluster is added, so a cell of a type that the reference lacks goes to the nearest OC. It warns if the
     values suggest that the genotype PCs or the cells are in another space than the reference's.
@@ -101,6 +106,8 @@ def predict(
     key_added = key if key_added is None else key_added
     check_writable(adata, key_added, copy=copy, fields=[*OBS_FIELDS, *OBSM_FIELDS])
     params, fitted = fit_params(reference, key), fitted_donors(reference, key)
+    model, code = StoredModel(**model_entries(reference, key)), column_coding(reference, key)
+    check_writable(adata, key_added, copy=copy, fields=[CORRECTED] * (model.shifts is not None))
     donor_key = params["donor_key"] if donor_key is None else donor_key
     with noted_warnings() as warnings:
         donors = checked_donors(adata, donor_key)
@@ -112,14 +119,24 @@ def predict(
         else:
             table = _reference_columns(adata, donor_key, donors, genotype_pcs, fitted.genotype_pcs.columns)
             genotypes = genotypes_for(donors.categories, table)
-        rows, use_rep = _cells(adata, reference, key, params, use_rep, layer)
+        labels = reference_types(adata, params.get("labels_key"), given_type_names(reference, key))
+        if has_embedding := params["use_rep"] != "":
+            rows, use_rep = _cells(adata, reference, key, params, use_rep, layer)
+        else:
+            rows, use_rep = _labels_as_cells(labels, params["labels_key"]), ""
 
-        with open_cells(rows, donors.codes.astype(np.intp), n_jobs) as (cells, _):
-            cells.scaling = Scaling(**standardization(reference, key, "cells"))
-            scaled = Scaling(**standardization(reference, key, "donors")).apply(genotypes.to_numpy())
-            assignment = Posterior.from_dict(posterior(reference, key)).assign(cells, scaled)
+        tables = {
+            role: _present_columns(adata, code, role, donors)
+            for role in ("covariates", "genotype_effects", "donor_variables")
+        }
+        tables["genotype_effects"] = genotypes.assign(**tables["genotype_effects"]).reindex(
+            columns=code["name"][code["role"] == "genotype_effects"]
+        )
+        warn_of_unknown_covariates(tables["covariates"], code)
+        known = profiles_of(tables, code, genotypes, np.arange(len(genotypes)))
+        assignment = model.assign(rows, donors.codes.astype(np.intp), known, labels, n_jobs)
 
-        if use_rep is not None:
+        if use_rep is not None and has_embedding:
             _warn_of_other_embedding(adata, rows, use_rep, reference, key)
         if genotype_pcs is not None and not has_raw_genotypes:
             _warn_of_other_genotype_pcs(table, genotypes, fitted, assignment.cell_scores)
@@ -133,6 +150,10 @@ def predict(
         params={"donor_key": donor_key, "use_rep": use_rep},
         donors=donors,
         genotypes=genotypes,
+        shift_variables={
+            "covariates": known.covariates,
+            "genotype_effects": tables["genotype_effects"].to_numpy(float),
+        },
         assignment=assignment,
         ocs=likeliest(probabilities, atom_tree(reference, key).oc_of_atoms),
         atoms=likeliest(probabilities, np.arange(probabilities.shape[1])).labels,
@@ -140,6 +161,18 @@ def predict(
         warnings=warnings,
         copy=copy,
     )
+
+
+def _present_columns(adata: AnnData, code: pd.DataFrame, role: str, donors: pd.Categorical) -> pd.DataFrame:
+    names = as_text(code["name"][code["role"] == role]).unique()
+    return donor_columns(adata, [name for name in names if name in adata.obs.columns], donors, role)
+
+
+def _labels_as_cells(labels: np.ndarray | None, labels_key: str) -> np.ndarray:
+    if labels is None:
+        msg = f"The reference was fitted on cell types alone, so the new cells need them too, in `obs[{labels_key!r}]`."
+        raise ValueError(msg)
+    return labels[:, None].astype(np.float32)
 
 
 def _projected_genotypes(genotypes: Any, reference: AnnData, key: str, n_jobs: int | None) -> pd.DataFrame:

@@ -1,22 +1,43 @@
-"""Another cut of the atom tree."""
+"""Another cut of the tree of atoms, or of the tree of donors."""
 
+from typing import Literal
+
+import numpy as np
 from anndata import AnnData
 
-from nam._store import atom_probabilities, atom_tree, check_from_one_fit, check_writable, is_prediction, write_cut
+from nam._store import (
+    atom_counts,
+    atom_probabilities,
+    atom_tree,
+    check_from_one_fit,
+    check_grouping,
+    check_writable,
+    donor_of_cells,
+    is_prediction,
+    model_entries,
+    model_rows,
+    write_cut,
+    write_gcs,
+)
 from nam._utils import check_count, check_positive
 from nam._utils.docs import shared_docs
-from nam.model.clusters.atom_tree import cut_tree
-from nam.model.clusters.labels import largest_first
+from nam.model import MAX_COMPONENTS, StoredModel, cut_tree, largest_first
 
 
 @shared_docs
 def recut(
-    adata: AnnData, *, resolution: float | None = 1.0, n_oc: int | None = None, key: str = "nam", copy: bool = False
+    adata: AnnData,
+    *,
+    resolution: float | None = 1.0,
+    n_oc: int | None = None,
+    n_gc: int | Literal["auto"] | None = None,
+    key: str = "nam",
+    copy: bool = False,
 ) -> AnnData | None:
-    """Join the atoms into more or fewer OCs, without a refit.
+    """Make more or fewer OCs or GCs, without a refit.
 
-    An OC is a group of atoms, the model's Gaussian components. GCs and atoms stay as they are. The OCs are
-    numbered afresh, from the largest in `adata`. Their old names, markers and other results are removed.
+    An OC is a branch of the tree of atoms, and a GC a branch of the tree of donors. A level that is cut again is
+    numbered afresh, from the largest, and loses its names and the results about it. The other stays as it is.
 
     Parameters
     ----------
@@ -25,12 +46,15 @@ def recut(
         As in :func:`nam.tl.fit`: higher values give more OCs, and None makes each atom an OC.
     n_oc
         The number of OCs, instead of a resolution.
+    n_gc
+        The number of GCs, or ``"auto"`` for the fit's own. Given alone, it leaves the OCs as they are.
     {key}
     {copy}
 
     Returns
     -------
-    A copy if `copy`, otherwise None. Sets ``obs["nam_oc"]``, ``obs["nam_oc_prob"]`` and ``obsm["nam_oc_probs"]``.
+    A copy if `copy`, otherwise None. Sets ``obs["nam_oc"]``, ``obs["nam_oc_prob"]`` and ``obsm["nam_oc_probs"]``;
+    or with `n_gc`, ``obs["nam_gc"]``.
 
     Examples
     --------
@@ -41,13 +65,42 @@ def recut(
     """
     check_writable(adata, key, copy=copy)
     check_from_one_fit(adata, key)
-    tree, probabilities = atom_tree(adata, key).joins, atom_probabilities(adata, key)
     if is_prediction(adata, key):
-        msg = "A new cut would number these OCs unlike the reference's. Recut the reference, and predict again."
+        msg = "A new cut would number these clusters unlike the reference's. Recut the reference, and predict again."
         raise ValueError(msg)
     if resolution != 1 and n_oc is not None:
         msg = "Give `resolution` or `n_oc`, not both."
         raise ValueError(msg)
+    if n_gc is None:
+        return _cut_ocs(adata, resolution, n_oc, key, copy=copy)
+    _check_n_gc(adata, n_gc, key)
+    if resolution == 1 and n_oc is None:
+        return _cut_gcs(adata, n_gc, key, copy=copy)
+    result = _cut_ocs(adata, resolution, n_oc, key, copy=copy)
+    _cut_gcs(adata if result is None else result, n_gc, key, copy=False)
+    return result
+
+
+def _check_n_gc(adata: AnnData, n_gc: int | str, key: str) -> None:
+    check_grouping(adata, key, "`n_gc`")
+    if (donor_of_cells(adata, key) < 0).any():
+        msg = "The donors in `obs` are no longer those of the fit. Restore the column, or run `nam.tl.fit` again."
+        raise ValueError(msg)
+    if n_gc != "auto":
+        check_count("n_gc", n_gc)
+        if int(n_gc) > (most := min(len(model_rows(adata, key)), MAX_COMPONENTS)):
+            msg = f"`n_gc` can be at most {most} for these donors, not {n_gc}."
+            raise ValueError(msg)
+
+
+def _cut_gcs(adata: AnnData, n_gc: int | str, key: str, *, copy: bool) -> AnnData | None:
+    counts, number = atom_counts(adata, key)[np.argsort(model_rows(adata, key))], None if n_gc == "auto" else int(n_gc)
+    model, rho, scores = StoredModel(**model_entries(adata, key)).regrouped(number, counts)
+    return write_gcs(adata, key, model, rho, scores, donor_of_cells(adata, key), {"n_gc": number}, copy=copy)
+
+
+def _cut_ocs(adata: AnnData, resolution: float | None, n_oc: int | None, key: str, *, copy: bool) -> AnnData | None:
+    tree, probabilities = atom_tree(adata, key).joins, atom_probabilities(adata, key)
     if n_oc is None:
         if resolution is not None:
             check_positive("resolution", resolution)

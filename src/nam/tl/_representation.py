@@ -10,7 +10,7 @@ from scipy import sparse
 from nam._matrix import get_matrix, iter_row_blocks
 from nam._store import PCA_KEYS
 from nam._utils import examples, in_memory, is_dask
-from nam.model.cells.opening import check_matrix
+from nam.model import check_matrix
 
 
 def representation_key(adata: AnnData, use_rep: str | None) -> str:

@@ -1,6 +1,6 @@
 """How far the GCs can be trusted."""
 
-from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,23 +12,18 @@ from nam._store import (
     check_from_one_fit,
     check_writable,
     donor_of_cells,
-    fit_params,
     fitted_donors,
     is_prediction,
+    model_entries,
+    model_rows,
     other_searches,
-    posterior,
-    standardization,
     write_record,
 )
 from nam._utils import check_count, logger, make_rng
 from nam._utils.docs import shared_docs
 from nam._utils.progress import progress
 from nam._utils.threads import single_threaded_blas
-from nam.model import Prior
-from nam.model.cells.scaling import Scaling
-from nam.model.inference.donor_level import DonorLevel
-from nam.model.search.resample import resampled_gcs
-from nam.model.specification import Specification
+from nam.model import StoredModel, against_one_group, gradient_strength
 
 
 @shared_docs
@@ -41,12 +36,12 @@ def stability(
     key: str = "nam",
     copy: bool = False,
 ) -> AnnData | None:
-    """Measure how often donors cluster together in other searches and in resampled cohorts.
+    """Test whether the GCs are distinct groups, parts of a continuum, or noise.
 
     With a few dozen donors the GCs can be noise, even though each donor's probability of its GC is near 1.
-    Real GCs come back when the analysis is repeated, so this compares them with other runs: the fit's other
-    searches, and new searches on a random part of the donors, each with a bootstrap sample of its cells. The
-    atoms stay as fitted. :func:`nam.get.verdict` states the outcome.
+    Real GCs come back when the analysis is repeated, so this searches again on random parts of the donors, each with
+    its cell counts drawn anew. The atoms stay as fitted. A cut through a continuum comes back too, so the GCs are
+    also compared with cohorts of the same spread that have no groups. :func:`nam.get.verdict` states the outcome.
 
     Parameters
     ----------
@@ -85,12 +80,25 @@ def stability(
             "Stability needs the cohort that was fitted, not a subset or a prediction. Run `nam.tl.fit` on this object."
         )
         raise ValueError(msg)
-    order = np.argsort(donors, kind="stable")
-    level = _donor_level(adata, key, fitted.genotype_pcs.to_numpy())
-    cohort = level, atom_probabilities(adata, key)[order], donors[order]
+    model, rng, tests = StoredModel(**model_entries(adata, key)), make_rng(rng), {}
+    if not model.options.parts.shares_atoms:
+        msg = "Stability regroups donors over shared atoms, and the nested DP has none. Compare `nam.get.searches`."
+        raise ValueError(msg)
+
+    def sorted_cells() -> tuple[Any, np.ndarray]:
+        order = np.argsort(donors, kind="stable")
+        return atom_probabilities(adata, key)[order], donors[order]
+
     with single_threaded_blas():
-        generators = progress(make_rng(rng).spawn(n_resamples), "Resampling")
-        resamples = [resampled_gcs(*cohort, donor_fraction, own) for own in generators]
+        resample = model.resampler(fitted.genotype_pcs.to_numpy(), sorted_cells, model_rows(adata, key))
+        resamples = [resample(donor_fraction, own) for own in progress(rng.spawn(n_resamples), "Resampling")]
+        if model.grouping is not None:
+            distance, required = against_one_group(model.groups, rng)
+            tests = {
+                "null_distance": distance,
+                "required_distance": required,
+                "gradient": gradient_strength(model.groups.cohort, rng),
+            }
 
     others, gcs = other_searches(adata, key), fitted.gc.codes
     runs = np.column_stack([others, *(labels for labels, _ in resamples)]).astype(np.int32)
@@ -103,17 +111,7 @@ def stability(
         }
     )
     logger.info("The GCs recur with a mean ARI of %.2f over %d runs", table["ari"].mean(), len(table))
-    params = {"n_resamples": n_resamples, "donor_fraction": donor_fraction}
+    params = {"n_resamples": n_resamples, "donor_fraction": donor_fraction, **tests}
     return write_record(
         adata, key, "stability", params, copy=copy, table=table, labels=pd.DataFrame(runs).add_prefix("run")
     )
-
-
-def _donor_level(adata: AnnData, key: str, genotypes: np.ndarray) -> DonorLevel:
-    params = fit_params(adata, key)
-    options = {field.name: params[field.name] for field in fields(Specification)}
-    options["prior"] = Prior(**params["prior"])
-    specification = Specification(**options)
-    scaling = Scaling(**standardization(adata, key, "donors"))
-    level = specification.donor_level(scaling.apply(genotypes), scaling)
-    return replace(level, max_kappa=posterior(adata, key)["max_kappa"])

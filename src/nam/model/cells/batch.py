@@ -12,10 +12,10 @@ import numpy as np
 from numba import njit
 from scipy import sparse
 
-from nam.model.families.normal_wishart import product_pairs
+from nam.model.families.normal_wishart import products
 from nam.model.special import COMPILE, log
 
-from . import kernel
+from . import donor_kernel, kernel
 from .scaling import Scaling, Spread, spread
 
 Rows: TypeAlias = np.ndarray | sparse.csr_array
@@ -26,12 +26,15 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Statistics(NamedTuple):
-    """What a pass learns from cells. It adds across blocks, threads and machines."""
+    """What a pass learns from cells. It adds across blocks, threads and machines.
+
+    A pass gives either the atoms' `moments` or each donor's `log_likelihoods`, and zeros for the other.
+    """
 
     moments: np.ndarray
     counts: np.ndarray
     entropy: float
-    overlap: np.ndarray
+    log_likelihoods: np.ndarray
 
 
 class Draw(NamedTuple):
@@ -53,12 +56,20 @@ class Batch:
     positions: np.ndarray
 
     @classmethod
-    def gather(cls, rows: Rows, donors: np.ndarray, order: np.ndarray, keys: np.ndarray, offset: int = 0) -> "Batch":
-        """The batch of the cells at `order`, a stretch of the canonical order."""
+    def gather(
+        cls, rows: Rows, donors: np.ndarray, order: np.ndarray, keys: np.ndarray, positions: np.ndarray | None = None
+    ) -> "Batch":
+        """The cells at `order`, a stretch of the canonical order. `positions` are the rows' places in the input."""
         owners = donors[order]
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
         values = rows[order] if sparse.issparse(rows) else _as_columns(rows.take(order, axis=0))
-        return cls(values, owners[starts], np.append(starts, len(order)), keys, order + offset)
+        return cls(
+            values,
+            owners[starts],
+            np.append(starts, len(order)),
+            keys,
+            order if positions is None else positions[order],
+        )
 
     def columns(self) -> np.ndarray:
         """The dense array of dimensions x cells."""
@@ -68,22 +79,60 @@ class Batch:
         """The summary from which the scaling is learnt."""
         return spread(self.columns(), limits)
 
-    def statistics(
-        self, weights: np.ndarray, scaling: Scaling, coefficients: np.ndarray, moments: bool, overlap: bool
-    ) -> Statistics:
+    def statistics(self, weights: np.ndarray, scaling: Scaling, coefficients: np.ndarray, moments: bool) -> Statistics:
         """Run the kernel. `weights` has a row for each of this batch's donors."""
         arrays = self.columns(), self.bounds, _recipe(scaling), coefficients, weights
-        return Statistics(*kernel.accumulate(*arrays, moments, overlap))
+        return Statistics(*kernel.accumulate(*arrays, moments))
 
     def probabilities(
         self, weights: np.ndarray, scaling: Scaling, coefficients: np.ndarray
     ) -> tuple[sparse.csr_array, np.ndarray]:
         """Cells x atoms, and the cells' positions."""
         blocks = kernel.probabilities(self.columns(), self.bounds, _recipe(scaling), coefficients, weights)
-        data, indices, lengths = map(np.concatenate, zip(*blocks, strict=True))
-        indptr = np.zeros(len(lengths) + 1, np.int32)
-        np.cumsum(lengths, out=indptr[1:])
-        return sparse.csr_array((data, indices, indptr), shape=(len(lengths), len(coefficients))), self.positions
+        return _stacked(blocks, len(coefficients)), self.positions
+
+    def donor_statistics(
+        self, coefficients: np.ndarray, scaling: Scaling, layout: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each donor's moments and entropy. `coefficients` has a row for each of this batch's donors."""
+        return donor_kernel.accumulate(self.columns(), self.bounds, (*scaling, layout), _in_bits(coefficients))
+
+    def corrected(
+        self, coefficients: np.ndarray, shifts: np.ndarray, scaling: Scaling, layout: np.ndarray
+    ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+        """Cells x atoms, the scaled cells less their shifts, and the cells' positions."""
+        arrays = (
+            self.columns(),
+            self.bounds,
+            (*scaling, layout),
+            _in_bits(coefficients),
+            shifts.astype(coefficients.dtype),
+        )
+        blocks, corrected = donor_kernel.correct(*arrays)
+        return _stacked(blocks, coefficients.shape[1]), corrected, self.positions
+
+    def labelled_moments(self, labels: np.ndarray, n_labels: int, scaling: Scaling, layout: np.ndarray) -> np.ndarray:
+        """Donors x labels x features, where `labels` has one for each of this batch's cells."""
+        features = np.empty((2 + len(scaling.columns) + layout[:, 2].max(), len(labels)))
+        kernel.fill_features(self.columns(), 0, len(labels), (*scaling, layout), features)
+        rows = np.repeat(np.arange(len(self.donors)) * n_labels, np.diff(self.bounds)) + labels
+        members = sparse.csc_array(
+            (np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (len(self.donors) * n_labels, len(rows))
+        )
+        return (members @ features.T).reshape(len(self.donors), n_labels, -1)
+
+    def luck(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """A uniform number for each cell, and the cells' positions."""
+        return _uniform(self.keys, np.uint64(seed)), self.positions
+
+    def rows_at(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the cells at `positions` that this batch holds, and their positions."""
+        chosen = np.flatnonzero(np.isin(self.positions, positions))
+        return self.columns()[:, chosen].T, self.positions[chosen]
+
+    def sample_donors(self, rates: np.ndarray, seed: int) -> Draw:
+        """Each donor's cells at its rate. The strata are the donors."""
+        return self._draw(np.repeat(self.donors, np.diff(self.bounds)), rates, seed)
 
     def sample(self, rate: float, seed: int) -> Draw:
         """Each cell with probability `rate`."""
@@ -128,8 +177,19 @@ def check_finite(values: np.ndarray, owners: str) -> None:
         raise ValueError(msg)
 
 
+def _stacked(blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]], n_atoms: int) -> sparse.csr_array:
+    data, indices, lengths = map(np.concatenate, zip(*blocks, strict=True))
+    indptr = np.zeros(len(lengths) + 1, np.int32)
+    np.cumsum(lengths, out=indptr[1:])
+    return sparse.csr_array((data, indices, indptr), shape=(len(lengths), n_atoms))
+
+
+def _in_bits(logarithms: np.ndarray) -> np.ndarray:
+    return logarithms * (1 / math.log(2))
+
+
 def _recipe(scaling: Scaling) -> kernel.FeatureRecipe:
-    return *scaling, product_pairs(len(scaling.columns))
+    return *scaling, products(len(scaling.columns))
 
 
 def _as_columns(rows: Rows) -> np.ndarray:

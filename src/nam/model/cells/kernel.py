@@ -16,14 +16,16 @@ BLOCK = 256
 SMALLEST_PROBABILITY = 1e-3
 
 _LOG_2 = math.log(2)
-# The four arrays of a `Scaling`, and then the family's `product_pairs`.
+# The four arrays of a `Scaling`, and then the family's `products`.
 FeatureRecipe = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @njit(**COMPILE)
-def _fill_features(values: np.ndarray, start: int, size: int, recipe: FeatureRecipe, out: np.ndarray) -> None:
-    columns, centre, scale, reach, pairs = recipe
-    if size < BLOCK:
+def fill_features(values: np.ndarray, start: int, size: int, recipe: FeatureRecipe, out: np.ndarray) -> None:
+    """Write features x cells to `out`, with zeros from `size` on."""
+    columns, centre, scale, reach, products = recipe
+    width = out.shape[1]
+    if size < width:
         out.fill(0)
     for i in range(size):
         out[0, i] = 1
@@ -32,10 +34,15 @@ def _fill_features(values: np.ndarray, start: int, size: int, recipe: FeatureRec
         shift, factor, limit = centre[a], 1 / scale[a], reach[a]
         for i in range(size):
             target[i] = min(max(source[i] - shift, -limit), limit) * factor
-    for pair in range(len(pairs)):
-        first, second, target = out[1 + pairs[pair, 0]], out[1 + pairs[pair, 1]], out[1 + len(columns) + pair]
-        for i in range(BLOCK):
-            target[i] = first[i] * second[i]
+    for pair in range(len(products)):
+        first, second = out[1 + products[pair, 0]], out[1 + products[pair, 1]]
+        target = out[1 + len(columns) + products[pair, 2]]
+        if pair > 0 and products[pair, 2] == products[pair - 1, 2]:
+            for i in range(width):
+                target[i] += first[i] * second[i]
+        else:
+            for i in range(width):
+                target[i] = first[i] * second[i]
 
 
 @njit(**COMPILE)
@@ -65,15 +72,18 @@ def _add_counts(resp: np.ndarray, start: int, size: int, bounds: np.ndarray, cou
 
 
 @njit(**COMPILE)
-def _softmax(logits: np.ndarray, size: int) -> float:
-    """Turn each column into probabilities, zero from `size` on, and return their entropy."""
-    top = logits[0].copy()
+def softmax(logits: np.ndarray, size: int, normalisers: np.ndarray) -> float:
+    """Turn each column into probabilities, zero from `size` on, and return their entropy.
+
+    The columns' log normalisers are written to `normalisers`, unless that is empty.
+    """
+    width, top = logits.shape[1], logits[0].copy()
     total, weighted = np.zeros_like(top), np.zeros_like(top)
     for atom in range(1, len(logits)):
-        for i in range(BLOCK):
+        for i in range(width):
             top[i] = logits[atom, i] if logits[atom, i] > top[i] else top[i]
     for atom in range(len(logits)):
-        for i in range(BLOCK):
+        for i in range(width):
             gap = logits[atom, i] - top[i]
             odds = exp2(gap)
             logits[atom, i] = odds
@@ -82,16 +92,19 @@ def _softmax(logits: np.ndarray, size: int) -> float:
     entropy = 0.0
     for i in range(size):
         entropy += log(np.float64(total[i])) - _LOG_2 * weighted[i] / total[i]
-    for i in range(BLOCK):
+    for i in range(min(size, len(normalisers))):
+        normalisers[i] = log(np.float64(total[i])) + _LOG_2 * top[i]
+    for i in range(width):
         total[i] = (i < size) / total[i]
     for atom in range(len(logits)):
-        for i in range(BLOCK):
+        for i in range(width):
             logits[atom, i] *= total[i]
     return entropy
 
 
 @njit(**COMPILE)
-def _accumulate_into(total: np.ndarray, part: np.ndarray) -> None:
+def accumulate_into(total: np.ndarray, part: np.ndarray) -> None:
+    """Add `part` to `total`, which may have a higher precision."""
     for row in range(total.shape[0]):
         for column in range(total.shape[1]):
             total[row, column] += part[row, column]
@@ -105,47 +118,48 @@ def accumulate(
     coefficients: np.ndarray,
     weights: np.ndarray,
     with_moments: bool,
-    with_overlap: bool,
 ) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
-    """The atoms' moments, the donors' counts, the entropy and the overlap xi' xi."""
+    """The atoms' moments, the donors' counts, the entropy, and without moments each donor's log likelihood."""
     n_atoms, n_features = coefficients.shape
     features = np.empty((n_features, BLOCK), coefficients.dtype)
     resp = np.empty((n_atoms, BLOCK), coefficients.dtype)
     block_moments = np.empty_like(coefficients)
     moments, counts = np.zeros(coefficients.shape), np.zeros(weights.shape)
-    overlap = np.zeros((n_atoms, n_atoms) if with_overlap else (0, 0))
+    normalisers, log_likelihoods = np.empty((1, 0 if with_moments else BLOCK)), np.zeros((len(weights), 1))
     entropy = 0.0
     for start in range(0, values.shape[1], BLOCK):
         size = min(BLOCK, values.shape[1] - start)
-        _fill_features(values, start, size, recipe, features)
+        fill_features(values, start, size, recipe, features)
         np.dot(coefficients, features, resp)
         _add_weights(resp, start, size, bounds, weights)
-        entropy += _softmax(resp, size)
+        entropy += softmax(resp, size, normalisers[0])
         _add_counts(resp, start, size, bounds, counts)
         if with_moments:
-            _accumulate_into(moments, np.dot(resp, features.T, block_moments))
-        if with_overlap:
-            _accumulate_into(overlap, np.dot(resp, resp.T))
-    return moments, counts, entropy, overlap
+            accumulate_into(moments, np.dot(resp, features.T, block_moments))
+        else:
+            _add_counts(normalisers, start, size, bounds, log_likelihoods)
+    return moments, counts, entropy, log_likelihoods[:, 0]
 
 
 @njit(**COMPILE)
-def _compress(resp: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def compress(resp: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The non-negligible probabilities of the first `size` cells, their atoms, and how many each cell has."""
+    width = resp.shape[1]
     smallest = resp.dtype.type(min(SMALLEST_PROBABILITY, 0.5 / len(resp)))
-    lengths, total = np.zeros(BLOCK, np.int32), np.zeros(BLOCK, resp.dtype)
+    lengths, total = np.zeros(width, np.int32), np.zeros(width, resp.dtype)
     for atom in range(len(resp)):
-        for i in range(BLOCK):
+        for i in range(width):
             kept = resp[atom, i] >= smallest
             lengths[i] += kept
             total[i] += resp[atom, i] * kept
-    cursor = np.empty(BLOCK, np.uint32)
+    cursor = np.empty(width, np.uint32)
     filled = 0
-    for i in range(BLOCK):
+    for i in range(width):
         cursor[i] = filled
         filled += lengths[i]
     data, indices = np.empty(filled, np.float32), np.empty(filled, np.int32)
     for atom in range(len(resp)):
-        for i in range(BLOCK):
+        for i in range(width):
             if resp[atom, i] >= smallest:
                 data[cursor[i]], indices[cursor[i]] = resp[atom, i] / total[i], atom
                 cursor[i] += 1
@@ -163,9 +177,9 @@ def probabilities(
     blocks = []
     for start in range(0, values.shape[1], BLOCK):
         size = min(BLOCK, values.shape[1] - start)
-        _fill_features(values, start, size, recipe, features)
+        fill_features(values, start, size, recipe, features)
         np.dot(coefficients, features, resp)
         _add_weights(resp, start, size, bounds, weights)
-        _softmax(resp, size)
-        blocks.append(_compress(resp, size))
+        softmax(resp, size, np.empty(0))
+        blocks.append(compress(resp, size))
     return blocks

@@ -31,6 +31,15 @@ def largest_first(probabilities: sparse.csr_array, groups: np.ndarray) -> CellLa
     return CellLabels(ranks.astype(np.int32)[clusters.labels], clusters.probabilities, ranks[groups])
 
 
+def renumbered_atoms(probabilities: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """Cells x atoms with the atoms sorted by their cells, each cell's atom, and each atom's number before."""
+    labels, _, ranks = largest_first(probabilities, np.arange(probabilities.shape[1]))
+    indices = ranks.astype(probabilities.indices.dtype)[probabilities.indices]
+    renumbered = sparse.csr_array((probabilities.data, indices, probabilities.indptr), shape=probabilities.shape)
+    renumbered.sort_indices()
+    return renumbered, labels, np.argsort(ranks)
+
+
 def by_size(labels: np.ndarray, n_labels: int) -> np.ndarray:
     """The labels from the most to the least frequent."""
     return np.argsort(-np.bincount(labels, minlength=n_labels), kind="stable")

@@ -25,9 +25,10 @@ def _triangle(n_dims: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return rows, columns, position
 
 
-def product_pairs(n_dims: int) -> np.ndarray:
-    """The two dimensions whose product is each quadratic feature, in the features' order."""
-    return np.column_stack(_triangle(n_dims)[:2])
+def products(n_dims: int) -> np.ndarray:
+    """A row for each product of two dimensions: both of them, and the quadratic feature that it adds to."""
+    rows, columns, _ = _triangle(n_dims)
+    return np.column_stack([rows, columns, np.arange(len(rows))])
 
 
 def features(points: np.ndarray) -> np.ndarray:
@@ -77,6 +78,14 @@ class NormalWishart:
     mean_precision: float
     dof: float
     scale: float | np.ndarray
+
+    def products(self) -> np.ndarray:
+        """The layout of the quadratic features."""
+        return products(len(self.mean))
+
+    def learnt(self, moments: np.ndarray) -> "NormalWishart":
+        """The atoms' prior is fixed, so this is the same one."""
+        return self
 
     def _update(self, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         n_dims = len(self.mean)

@@ -1,4 +1,4 @@
-"""The global factors of a fit, and the assignment of donors and cells given them."""
+"""The global factors of a fit, and the assignment of donors and cells given those of a nested model."""
 
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, NamedTuple
@@ -7,25 +7,28 @@ import numpy as np
 from scipy import sparse
 
 from nam.model.cells.source import Cells
-from nam.model.clusters.atom_tree import adopt_strays, build_tree, has_gaussian_types, part_distinct, tempering
 from nam.model.families.normal_wishart import Gaussians, features
+from nam.model.search.settings import SETTINGS
 from nam.model.weights import overdispersion
 
 from .donor_level import softmax
 from .rounds import fits_float32
 
-# Fixed numbers of rounds keep a donor's result independent of the donors assigned with it.
-_ROUNDS_WITHOUT_GC, _ROUNDS_WITH_GC = 4, 6
-
 
 class Assignment(NamedTuple):
-    """Cells x atoms, donors x GCs, donors x atoms, and each source's log evidence for donors x GCs."""
+    """Cells x atoms, donors x GCs, donors x atoms, and each source's log evidence for donors x GCs.
+
+    A default fit adds donors x views x GCs of log evidence, the donors' places on a map, and the corrected cells.
+    """
 
     atom_probabilities: sparse.csr_array
     gc_probabilities: np.ndarray
     counts: np.ndarray
     genotype_scores: np.ndarray
     cell_scores: np.ndarray
+    view_scores: np.ndarray | None = None
+    embedding: np.ndarray | None = None
+    corrected: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -68,29 +71,43 @@ class Posterior:
             gc_weights=self.gc_weights[gcs],
         )
 
-    def atom_tree(self, cells: Cells) -> np.ndarray:
-        """The tree under pooled weights. Under each donor's own, one type's atoms in different donors never overlap."""
-        coefficients, log_weights = self.atoms.coefficients(), np.log(self.atom_weights)
-        tempered = coefficients * tempering(self.atoms.mean.shape[1])
-        overlap = cells.statistics(tempered, log_weights, moments=False, overlap=True).overlap
-        # Elsewhere, a ratio that differs between GCs is as likely to mark the states or batches of one type.
-        if has_gaussian_types(overlap, coefficients.shape[1]):
-            overlap = part_distinct(overlap, self.table_counts)
-        return build_tree(adopt_strays(overlap, features(self.atoms.mean) @ coefficients.T + log_weights))
+    def scores(self, genotypes: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Donors x GCs: the expected log probability of the genotypes, zero if they are NaN, and that of the counts."""
+        from_genotypes = np.nan_to_num(features(genotypes) @ self.genotypes.coefficients().T)
+        return from_genotypes, overdispersion.scores(counts, self.log_omega, self.kappa)
 
     def assign(self, cells: Cells, genotypes: np.ndarray) -> Assignment:
-        """Solve for the donors' and cells' own factors. A donor whose row is NaN is judged by its cells alone."""
+        """Solve for the donors' and cells' own factors. A donor whose row is NaN is judged by its cells alone.
+
+        A donor's cells lean towards the weights of its GC, so each GC can be a local optimum. Every donor starts
+        from each in turn and keeps the result with the highest bound.
+        """
         coefficients = self.atoms.coefficients().astype(np.float32 if fits_float32(self.atoms) else np.float64)
-        genotype_scores = np.nan_to_num(features(genotypes) @ self.genotypes.coefficients().T)
-        log_weights = np.log(self.atom_weights)
-        # Each donor's own proportions come first: a GC chosen early would bend the counts its way.
-        for _ in range(_ROUNDS_WITHOUT_GC):
-            counts = cells.statistics(coefficients, log_weights, moments=False).counts
-            log_weights = np.log(counts + len(coefficients) * self.atom_weights)
-        for remaining in reversed(range(_ROUNDS_WITH_GC + 1)):
-            cell_scores = overdispersion.scores(counts, self.log_omega, self.kappa)
-            rho, _ = softmax(self.log_pi + genotype_scores + cell_scores)
-            log_weights = overdispersion.cell_log_weights(counts, rho, self.log_omega, self.kappa)
-            if remaining:
-                counts = cells.statistics(coefficients, log_weights, moments=False).counts
+        genotype_scores = self.scores(genotypes, np.zeros((len(genotypes), len(coefficients))))[0]
+        best, log_weights = np.full(len(genotypes), -np.inf), np.zeros((len(genotypes), len(coefficients)))
+        for log_omega in self.log_omega:
+            bounds, own = self._settle(cells, coefficients, self.log_pi + genotype_scores, log_omega)
+            log_weights[bounds > best], best = own[bounds > best], np.maximum(best, bounds)
+        counts = cells.statistics(coefficients, log_weights, moments=False).counts
+        cell_scores = overdispersion.scores(counts, self.log_omega, self.kappa)
+        rho, _ = softmax(self.log_pi + genotype_scores + cell_scores)
         return Assignment(cells.probabilities(coefficients, log_weights), rho, counts, genotype_scores, cell_scores)
+
+    def _settle(
+        self, cells: Cells, coefficients: np.ndarray, log_priors: np.ndarray, start: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each donor's term of the bound and its cells' log weights, once its own rounds gain next to nothing."""
+        log_weights = np.tile(start, (len(log_priors), 1))
+        bounds, moving = np.full(len(log_priors), -np.inf), np.ones(len(log_priors), bool)
+        for _ in range(SETTINGS.local_rounds):
+            _, counts, _, log_likelihoods = cells.statistics(coefficients, log_weights, moments=False)
+            rho, from_gcs = softmax(log_priors + overdispersion.scores(counts, self.log_omega, self.kappa))
+            reached = log_likelihoods - (counts * log_weights).sum(1) + from_gcs
+            log_weights[moving] = overdispersion.cell_log_weights(counts, rho, self.log_omega, self.kappa)[moving]
+            bounds, moving = (
+                np.where(moving, reached, bounds),
+                moving & (reached - bounds > SETTINGS.settled_share * cells.sizes),
+            )
+            if not moving.any():
+                break
+        return bounds, log_weights

@@ -28,6 +28,8 @@ class State:
     statistics: Statistics
     donors: Donors
     cell_elbo: float
+    pass_inputs: tuple[np.ndarray, np.ndarray] | None = None
+    """The coefficients and log weights that gave `statistics`, and so define each cell's probabilities."""
 
     @property
     def elbo(self) -> float:
@@ -53,10 +55,12 @@ class Problem:
     donor_level: DonorLevel
     exact: bool
 
-    def state(self, statistics: Statistics, donors: Donors) -> State:
+    def state(
+        self, statistics: Statistics, donors: Donors, pass_inputs: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> State:
         """The state made of these cell statistics and donor factors, with its bound."""
         evidence = self.atom_prior.evidence(statistics.moments).sum()
-        return State(statistics, donors, float(evidence + statistics.entropy))
+        return State(statistics, donors, float(evidence + statistics.entropy), pass_inputs)
 
     def coefficients(self, moments: np.ndarray) -> np.ndarray:
         """The atoms' coefficients, at the precision that the pass should use."""
@@ -67,7 +71,7 @@ class Problem:
     def step(self, coefficients: np.ndarray, log_weights: np.ndarray, donors: Donors) -> State:
         """One round: the cells' E step, and every other factor given it."""
         statistics = self.cells.statistics(coefficients, log_weights)
-        return self.state(statistics, self.donor_level.advance(statistics.counts, donors))
+        return self.state(statistics, self.donor_level.advance(statistics.counts, donors), (coefficients, log_weights))
 
     def rounds(self, moments: np.ndarray, counts: np.ndarray, donors: Donors) -> Iterator[State]:
         """The rounds that follow these statistics, without end. The bound never falls.

@@ -20,8 +20,7 @@ _ROWS_AT_ONCE = 1024
 def pooled_atoms(problem: Problem, tol: float, rng: np.random.Generator, pool: Executor | None) -> np.ndarray:
     """Start with too many atoms, search, and return the moments."""
     rows = problem.cells.sample(SETTINGS.sample_size, int(rng.integers(2**62)))
-    cells = MemoryCells(rows, np.zeros(len(rows), np.intp), 1, pool)
-    cells.extent = np.abs(rows).max()
+    cells = MemoryCells.of_scaled(rows, np.zeros(len(rows), np.intp), pool)
     no_variables = NormalWishart(np.zeros(0), 1, 1, 1)
     level = DonorLevel(
         np.ones((1, 1)),

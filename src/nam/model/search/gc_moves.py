@@ -53,7 +53,7 @@ class DonorSearch:
         self.level, self.counts, self.rng = level, counts, rng
         self.tolerance = max(SETTINGS.tolerance_per_donor * len(counts), SETTINGS.least_tolerance)
         genotypes = level.features[:, 1 : 1 + len(level.genotype_prior.mean)]
-        self.views = [view for view in (genotypes, _composition_axes(counts)) if view.any()]
+        self.views = [view for view in (genotypes, composition_axes(counts)) if view.any()]
         self._unsplittable: set[bytes] = set()
 
     def single_gc(self) -> Donors:
@@ -168,7 +168,7 @@ def _after_splits(rho: np.ndarray, splits: Sequence[_Split]) -> np.ndarray:
     return after
 
 
-def _composition_axes(counts: np.ndarray) -> np.ndarray:
+def composition_axes(counts: np.ndarray) -> np.ndarray:
     """The leading principal components of the donors' root proportions, whose noise is about isotropic."""
     roots = np.sqrt(counts / counts.sum(1, keepdims=True))
     roots -= roots.mean(0)

@@ -6,6 +6,7 @@ import numpy as np
 from tqdm import tqdm
 
 from nam.model.inference.rounds import State
+from nam.model.inference.shifted_rounds import ShiftedState
 
 _TRACE = np.dtype([("search", int), ("iteration", int), ("elbo", float), ("n_gc", int), ("n_atoms", int)])
 
@@ -13,16 +14,21 @@ _TRACE = np.dtype([("search", int), ("iteration", int), ("elbo", float), ("n_gc"
 class Monitor:
     """Hears of each state that a search reaches on all the cells."""
 
-    def __init__(self, n_searches: int, progress: bool | None) -> None:
+    def __init__(self, n_searches: int, progress: bool | None, further_stages: int = 0) -> None:
         self._rows: list[list[tuple[int, int, float, int, int]]] = [[] for _ in range(n_searches)]
         if progress is None:
             progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         # Each search has two stages, and the best has a third.
         self.bar = tqdm(
-            total=2 * n_searches + 1, desc="nam", unit="stage", disable=not progress, leave=False, miniters=0
+            total=2 * n_searches + 1 + further_stages,
+            desc="nam",
+            unit="stage",
+            disable=not progress,
+            leave=False,
+            miniters=0,
         )
 
-    def report(self, search: int, state: State) -> None:
+    def report(self, search: int, state: State | ShiftedState) -> None:
         """Add a row to the trace, unless the state is the last one again."""
         rows = self._rows[search]
         n_gc, n_atoms = len(np.unique(state.donors.rho.argmax(1))), int((state.sizes > 0.5).sum())

@@ -137,9 +137,9 @@ def _halves(shares: np.ndarray, features: np.ndarray) -> np.ndarray:
     return np.stack(np.split(both, 2, axis=1), axis=-2)
 
 
-def kmeans(points: np.ndarray, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
+def kmeans(points: np.ndarray, n_clusters: int, rng: np.random.Generator, n_trials: int = 2) -> np.ndarray:
     """Rough k-means labels, numbered from the largest cluster, with none empty."""
-    centres, _ = kmeans_plusplus(points, n_clusters, random_state=int(rng.integers(2**31)), n_local_trials=2)
+    centres, _ = kmeans_plusplus(points, n_clusters, random_state=int(rng.integers(2**31)), n_local_trials=n_trials)
     for _ in range(3):
         _, labels, sizes = np.unique(vq(points, centres)[0], return_inverse=True, return_counts=True)
         centres = np.stack([np.bincount(labels, column) for column in points.T], axis=1) / sizes[:, None]

@@ -19,7 +19,7 @@ class Effort(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """The constants. They change which optimum is found and how fast, but never the bound itself."""
+    """In blocks: atoms, GCs of the nested models, proposals, cells of the default model, OCs, and its GCs."""
 
     sample_size: int = 30_000
     """The first atoms are fitted to this many cells. A type of 0.2% still has 60 of them."""
@@ -53,6 +53,11 @@ class Settings(NamedTuple):
     splits_per_merge: int = 3
     """At fixed counts, splits of GCs are missed more often than merges, so more of them get a second try."""
 
+    state_excess: float = 4.0
+    """A GC and an atom are split together if the donors' means differ by this many standard errors."""
+    most_donor_moments: int = 50_000_000
+    """That move needs each donor's moments of each atom, and is skipped if they are more numbers than this."""
+
     bisection_rounds: int = 8
     """EM rounds that turn a first cut into a proposed split."""
     many_features: int = 2000
@@ -66,8 +71,88 @@ class Settings(NamedTuple):
     side_ratio: float = 0.75
     """A member goes with an outlier if its squared distance to it is below this part of that to the centre."""
 
+    most_full_dims: int = 5
+    """Up to this many columns, atoms have full covariances. With more, spherical ones score as well and cost less."""
+    most_offered_dims: int = 50
+    """The leading columns among which a default fit chooses, which is all of a usual PCA."""
+    cells_for_dimensions: int = 100
+    """With fewer cells, no column is judged to be noise."""
+    dimension_sample: int = 5000
+    """The cells on which columns are judged."""
+    dimension_rounds: int = 12
+    """EM rounds of the mixture that judges columns which are no PCs."""
+    pca_ratio: float = 1.5
+    """Columns count as PCs if the first has this many times the standard deviation of the last..."""
+    pca_order: float = 0.9
+    """...and the rank correlation of their variances with their order is at least this."""
+    pcs_for_noise: int = 20
+    """From this many PCs on, the last one is taken to be noise."""
+    least_signal: float = 0.02
+    """A column with a smaller share of signal would weigh too little to matter, and is left out."""
+    reach: float = 30.0
+    """In standard deviations. Spherical atoms share a variance, which cells further out would inflate."""
+    cells_per_tile: int = 20
+    """A small cohort gets at most one spherical atom for this many cells."""
+    least_donor_sample: int = 60
+    """The cells of each donor on which the first shifts are found, however many donors there are."""
+    alignment_atoms: int = 30
+    """The blurred atoms that find the first shifts."""
+    blur: float = 0.08
+    """Their first variance, as a part of the cells' total. Less leaves batches apart, and more merges cell types."""
+    alignment_rounds: tuple[int, int, int] = (8, 8, 5)
+    """Blurred rounds with the common shift alone, then with each atom's own too, and rounds of sharpening."""
+    first_own_variance: float = 0.3
+    """An atom's own shift starts with this part of the prior variance of the common one."""
+    eager_rounds: int = 4
+    """Rounds with MacKay's update of the shifts' variances, which reaches zero far sooner than EM."""
+    trial_rounds: tuple[int, int] = (25, 1)
+    """Rounds on all cells before the best search is chosen, for cohorts within and beyond `sample_size`."""
+    least_own_variance: float = 0.05
+    """New atoms let their own shifts start with at least this part of their variance."""
+    seeding_trials: int = 5
+    """Candidates for each k-means++ seed of the spherical atoms. More give a rare type more chances of one."""
+    cells_for_moves: int = 1_000_000
+    """The most corrected cells among which atoms with full covariances are split and merged."""
+    local_rounds: int = 100
+    """The most rounds that settle a donor's own factors once the global ones are fixed."""
+    settled_share: float = 2e-6
+    """A donor has settled when its counts, or its bound, change by less than this for each of its cells."""
+
+    graph_cells: int = 8000
+    """The cells of the graph that joins atoms. A fixed number keeps OCs from growing finer with the cohort."""
+    neighbours: int = 30
+    """The neighbours of each of them."""
+    cells_per_neighbour: int = 30
+    """A small cohort has a neighbour for this many cells, so that a small type is not all neighbours of others."""
+    least_affinity: float = 0.2
+    """At resolution 1, groups of atoms join if they have this part of the links that chance would give them."""
+
     view_axes: int = 20
     """The principal components kept of the donors' compositions, and of their cell states."""
+    donors_per_axis: float = 2.5
+    """A small cohort keeps fewer, since any partition of it is tight along some mix of many axes."""
+    axis_clip: float = 2.0
+    """In standard deviations. Clipping keeps the long tail of a rare type from passing for a small GC."""
+    small_sample: float = 0.1
+    """The donors that do not count as evidence, for each GC and each dimension."""
+    relative_cost: float = 0.5
+    """A further GC must bring this part of what the best GCs bring each, so fine structure stays below the cut."""
+    clear_evidence: float = 20.0
+    """In nats for each GC after the first. With more, the GCs need no test against a single group."""
+    clear_per_donor: float = 0.05
+    """The further nats for each donor that this needs, since a large skewed cloud gains a little from any cut."""
+    shortfall: float = 0.25
+    """GCs that score below a single group are still tested if they miss by under this part of the cells' evidence."""
+    idle_view_weight: float = 0.3
+    """In the map of donors, the weight of a view that does not differ between the GCs."""
+    null_draws: tuple[int, int] = (15, 90)
+    """Structureless cohorts drawn at a time for that test, and at most while its outcome is in doubt."""
+    null_distance: float = 2.5
+    """The standard deviations by which the GCs must beat those cohorts, from `usual_donors` donors on."""
+    usual_donors: int = 20
+    """Smaller cohorts get a milder test in proportion, since they could hardly ever pass the usual one."""
+    null_effect: float = 0.25
+    """Large cohorts must beat them by this times the root of the donors, since no real cloud is exactly Gaussian."""
     view_blur: float = 0.04
     """Differences between donors below this part of a view's largest variance are too fine to make a GC."""
     parameter_cost: float = 0.3
@@ -82,9 +167,9 @@ class Settings(NamedTuple):
     """Updates of the genotypes' learnt prior for each partition. More change its evidence by under a nat."""
     spare_groups: int = 3
     """The search goes this many GCs beyond its best number, since the score does not rise steadily."""
-    starts: int = 3
+    starts: int = 2
     """k-means starts for two or three GCs. More GCs also come from splitting these."""
-    followed_proposals: int = 3
+    followed_proposals: int = 2
     """The proposals with each number of GCs that are refined to the end."""
     reassignments: int = 15
     """The most rounds of that refinement."""

@@ -12,13 +12,13 @@ from nam.model.inference.donor_level import Donors
 from nam.model.inference.rounds import Problem, State
 
 from .atom_moves import AtomSearch
-from .climb import settle
+from .climb import climb, settle
 from .first_atoms import pooled_atoms
 from .gc_moves import DonorSearch
 from .joint_moves import regroup_with_cells
-from .kappa_limit import limit_kappa
 from .monitor import Monitor
 from .settings import SETTINGS, Effort
+from .state_moves import state_splits
 
 
 class Outcome(NamedTuple):
@@ -46,7 +46,6 @@ def run_searches(
         for rng in generators:
             starts.append(pooled_atoms(problem, SETTINGS.looser * tol, rng, pool))
             bar.update()
-        problem = limit_kappa(problem, starts[0], generators[0])
         searches = [_Search(problem, tol, rng, partial(monitor.report, index)) for index, rng in enumerate(generators)]
         for search, moments in zip(searches, starts, strict=True):
             states.append(search.explore(moments))
@@ -97,6 +96,14 @@ class _Search:
             state = self._regroup(self._atom_search().improve(state), DonorSearch.improve)
             if state.donors.tables.shape == before:
                 break
+        state = climb(
+            state,
+            [lambda own: state_splits(self.problem, own, self._effort.single_tries, self.rng)],
+            self._polish_regrouped,
+            margin=self._atom_search().tolerance,
+            patience=self._effort.patience,
+            max_moves=self._effort.max_moves,
+        )
         state = regroup_with_cells(self.problem, state, self._effort, self.rng, self._polish_regrouped)
         self.report(state)
         return state

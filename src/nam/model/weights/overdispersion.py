@@ -78,6 +78,15 @@ def cell_log_weights(counts: np.ndarray, rho: np.ndarray, log_omega: np.ndarray,
     return _cell_log_weights(*Members.of(counts, rho), _shapes(log_omega, kappa), len(counts))
 
 
+def kappa_within(counts: np.ndarray, rho: np.ndarray) -> float:
+    """The kappa that describes how the donors' counts vary around the mean shares of their GCs."""
+    sizes, members, kappa = counts.sum(1), Members.of(counts, rho), 30.0
+    shares = rho.T @ (counts / sizes[:, None]) + 1e-9
+    for _ in range(12):
+        kappa = members.improve_kappa(sizes, np.log(shares / shares.sum(1, keepdims=True)), kappa, 1e7)
+    return kappa
+
+
 def effective_counts(counts: np.ndarray, kappa: float) -> np.ndarray:
     """Counts shrunk to the multinomial sample that would be as informative about the GC's weights."""
     if math.isinf(kappa):

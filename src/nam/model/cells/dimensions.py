@@ -1,0 +1,59 @@
+"""Which columns carry cell types, and how much each should weigh."""
+
+import numpy as np
+from scipy import special, stats
+
+from nam.model.search.proposals import kmeans
+from nam.model.search.settings import SETTINGS
+
+from .scaling import Scaling
+
+
+def informative_scaling(standard: Scaling, rows: np.ndarray, rng: np.random.Generator) -> Scaling:
+    """The scaling for the default model, from the `standard` one and a sample of rows that it was applied to.
+
+    A few columns stay standardised, for atoms with full covariances. More are weighted for spherical atoms.
+    """
+    if len(standard.columns) <= SETTINGS.most_full_dims or len(rows) < SETTINGS.cells_for_dimensions:
+        return standard
+    rows = rows.clip(-SETTINGS.reach, SETTINGS.reach)
+    signal, spreads = _by_spectrum(standard.scale**2) if _is_pca(standard.scale) else _by_clusters(rows, rng)
+    kept = signal >= min(SETTINGS.least_signal, np.sort(signal)[-2])
+    chosen = Scaling(*(field[kept] for field in standard))
+    if kept.sum() <= SETTINGS.most_full_dims:
+        return chosen
+    weights = spreads[kept] * np.sqrt(signal[kept])
+    return chosen._replace(
+        scale=chosen.scale * np.sqrt(np.mean(weights**2)) / weights, reach=SETTINGS.reach * chosen.scale
+    )
+
+
+def _is_pca(deviations: np.ndarray) -> bool:
+    """Whether the columns fall in variance. A subset of the cells or a batch correction leaves that nearly so."""
+    falling = deviations[0] > SETTINGS.pca_ratio * deviations[-1]
+    return bool(falling and stats.spearmanr(deviations, np.arange(len(deviations))).statistic < -SETTINGS.pca_order)
+
+
+def _by_spectrum(variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each PC's share of variance above the noise, which a long PCA shows in its last PCs, and its spread."""
+    noise = variances.min() if len(variances) >= SETTINGS.pcs_for_noise else 0
+    return 1 - noise / variances, np.sqrt(variances)
+
+
+def _by_clusters(rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's share of variance between clusters, and its spread in units of that within them.
+
+    The clusters are a mixture with one diagonal covariance, which learns to ignore columns of noise.
+    """
+    rows = (rows - rows.mean(0)) / rows.std(0).clip(1e-6)
+    # A column that holds clusters is skewed, flat or heavy-tailed, so it counts for more in the start.
+    oddness = np.abs(np.sort(rows, axis=0) - special.ndtri((np.arange(len(rows)) + 0.5) / len(rows))[:, None]).mean(0)
+    labels = kmeans(rows * np.sqrt(oddness), min(SETTINGS.first_atoms, len(rows) // 20), rng)
+    shares = np.eye(labels.max() + 1)[labels]
+    for _ in range(SETTINGS.dimension_rounds):
+        sizes = shares.sum(0) + 1e-6
+        means = shares.T @ rows / sizes[:, None]
+        within = (1 - sizes @ means**2 / len(rows)).clip(1e-3, 1)
+        shares = special.softmax(rows @ (means / within).T - (means**2 / within).sum(1) / 2 + np.log(sizes), axis=1)
+    # Squared, because a mixture also explains a little of a column that is only noise.
+    return (1 - within) ** 2, 1 / np.sqrt(within)

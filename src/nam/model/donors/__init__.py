@@ -1,0 +1,1 @@
+"""The default donor level: GCs from each donor's genotypes, composition and cell states."""

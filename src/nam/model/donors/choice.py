@@ -1,0 +1,92 @@
+"""The choice among partitions: how many GCs there are, and whether there is more than one."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nam.model.search.settings import SETTINGS
+
+from .cohort import GENOTYPE, Cohort, GenotypePrior
+from .one_group import null_distances, required_distance
+from .partitions import Partition, PartitionSearch
+from .profiles import Profiles
+
+
+class Choice(NamedTuple):
+    """The best partition into two or more groups, and whether it beat a single group."""
+
+    partition: Partition
+    accepted: bool
+    null_distance: float = np.nan
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each donor's GC."""
+        return self.partition.labels * self.accepted
+
+
+def find_groups(
+    profiles: Profiles, genotype_prior: GenotypePrior, max_groups: int, rng: np.random.Generator
+) -> tuple[Cohort, Choice, np.ndarray]:
+    """Search each view alone, then all together. Also returns donors x views: the clear groups of each view."""
+    cohort = Cohort(profiles, genotype_prior)
+    view_labels = np.zeros((len(cohort.weights), len(cohort.values)), np.intp)
+    for position, view in enumerate(cohort.numbers if len(cohort.numbers) > 1 else ()):
+        if not cohort.is_categorical(view):
+            found = _best(cohort, [position], max_groups, rng, quick=True)[0]
+            view_labels[:, view] = found.labels * _is_clear(found, cohort.weights.sum(), leniency=2)
+    # Where the views show different groups, the GCs are their combinations.
+    starts = [*view_labels.T, np.unique(view_labels, axis=0, return_inverse=True)[1].ravel()]
+    choice = choose(cohort, max_groups, rng, starts)
+    if choice.accepted and profiles.shift_design.size:
+        # The first estimate of a covariate's effect includes whatever share of each GC its levels happen to hold.
+        cohort = Cohort(profiles, genotype_prior, choice.labels)
+        choice = choice._replace(partition=_best(cohort, range(len(cohort.views)), max_groups, rng, [choice.labels])[0])
+    if len(cohort.numbers) == 1:
+        view_labels[:, cohort.numbers[0]] = choice.labels
+    return cohort, choice, view_labels
+
+
+def choose(
+    cohort: Cohort, max_groups: int, rng: np.random.Generator, starts: Sequence[np.ndarray] = (), *, quick: bool = False
+) -> Choice:
+    """The groups that all views show together. A `quick` choice tries fewer starts and fewer structureless cohorts."""
+    found, by_size = _best(cohort, range(len(cohort.views)), max_groups, rng, starts, quick=quick)
+    n_donors = cohort.weights.sum()
+    if found.n_groups == 1 or _is_clear(found, n_donors):
+        return Choice(found, found.n_groups > 1)
+    # A cut through a skewed cloud can beat a Gaussian one, but falls well short of a single group.
+    from_cells = found.evidence[np.less(cohort.numbers, GENOTYPE)].sum()
+    if found.score < -SETTINGS.shortfall * from_cells:
+        return Choice(found, accepted=False)
+    candidates = [found, *([by_size[2]] if found.n_groups > 2 and 2 in by_size else [])]
+    distances = null_distances(cohort, candidates, rng, quick=quick)
+    passed = distances > required_distance(n_donors)
+    return Choice(candidates[passed.argmax()], bool(passed.any()), float(distances[passed.argmax()]))
+
+
+def _is_clear(found: Partition, n_donors: float, leniency: float = 1) -> bool:
+    return found.score * leniency > (found.n_groups - 1) * SETTINGS.clear_evidence + SETTINGS.clear_per_donor * n_donors
+
+
+def _best(
+    cohort: Cohort,
+    views: Sequence[int],
+    max_groups: int,
+    rng: np.random.Generator,
+    starts: Sequence[np.ndarray] = (),
+    *,
+    quick: bool = False,
+) -> tuple[Partition, dict[int, Partition]]:
+    """The best partition with two groups or more if there is one, and the best with each number."""
+    search = PartitionSearch([cohort.views[view] for view in views], cohort.weights, max_groups, rng, quick=quick)
+    by_size = search.run(starts)
+    several = [found for size, found in by_size.items() if size > 1]
+    if not several:
+        return by_size[1], by_size
+    # Real cells differ between donors at every scale, so their finer groups are judged against their clearest.
+    others = [cohort.numbers[view] >= GENOTYPE for view in views]
+    per_group = max((found.score - found.evidence[others].sum()) / found.n_groups for found in several)
+    cost = SETTINGS.relative_cost * max(per_group, 0)
+    return max(several, key=lambda found: found.score - cost * found.n_groups), by_size

@@ -1,0 +1,99 @@
+"""From the donors' profiles to the views that the search compares."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nam.model.families.normal_wishart import NormalWishart
+from nam.model.search.settings import SETTINGS
+
+from . import profiles as features
+from .profiles import Profiles, covariate_slopes, principal_axes
+from .views import Categories, OwnSpreads, SharedSpread, View
+
+COMPOSITION, STATE, GENOTYPE = range(3)
+"""The numbers of the first views. Each donor variable is a further one."""
+N_FIXED_VIEWS = 3
+
+
+class GenotypePrior(NamedTuple):
+    """The prior of each GC's genotypes, and whether its scales are learnt."""
+
+    prior: NormalWishart
+    learnt: bool
+
+
+class Cohort:
+    """The views of a set of donors, in which new donors can be placed too.
+
+    The covariates' effects are estimated within the groups `within`. `numbers` lists the views that vary at all.
+    """
+
+    def __init__(self, profiles: Profiles, genotype_prior: GenotypePrior, within: np.ndarray | None = None) -> None:
+        self.profiles, self.genotype_prior, self.weights = profiles, genotype_prior, profiles.weights()
+        self.within = np.zeros(len(self.weights), np.intp) if within is None else within
+        members = np.eye(self.within.max() + 1)[self.within]
+        self._seen = profiles.counts.any(0)
+        self._typical, self._shares = features.typical_states(profiles), profiles.counts.sum(0) / profiles.counts.sum()
+        raw = self._raw(profiles)
+        self._axes = [principal_axes(*raw[view], self.weights, members) for view in (COMPOSITION, STATE)]
+        self._slopes = [self._fit_slopes(*pair, members) for pair in raw[GENOTYPE:]]
+        for variable in np.flatnonzero(profiles.categorical):
+            self._slopes[1 + variable][:] = 0
+        noise = self.weights @ features.counting_noise(profiles.counts[:, self._seen]) / self.weights.sum()
+        self._noise = [noise @ self._axes[COMPOSITION].directions ** 2, 0.0]
+
+        self.values = self.place(profiles)
+        self.numbers = [view for view, values in enumerate(self.values) if _varies(values)]
+        self._spreads = [np.sqrt(self.weights @ values**2 / self.weights.sum()) for values in self.values[:GENOTYPE]]
+        self.views = self.views_of(self.values)
+
+    def place(self, profiles: Profiles) -> list[np.ndarray]:
+        """The donors' coordinates in every view."""
+        raw = self._raw(profiles)
+        placed = [axes.apply(*pair) for axes, pair in zip(self._axes, raw, strict=False)]
+        return placed + [
+            values - design @ slopes for (values, design), slopes in zip(raw[GENOTYPE:], self._slopes, strict=True)
+        ]
+
+    def clipped(self, view: int, values: np.ndarray) -> np.ndarray:
+        """Coordinates as the view takes them."""
+        if view >= GENOTYPE:
+            return values
+        return values.clip(-SETTINGS.axis_clip * self._spreads[view], SETTINGS.axis_clip * self._spreads[view])
+
+    def views_of(self, values: Sequence[np.ndarray]) -> list[View]:
+        """The views in `numbers`, for these coordinates of the same donors."""
+        return [self._view(view, self.clipped(view, values[view])) for view in self.numbers]
+
+    def is_categorical(self, view: int) -> bool:
+        """Whether the view is a categorical donor variable."""
+        return view >= N_FIXED_VIEWS and bool(self.profiles.categorical[view - N_FIXED_VIEWS])
+
+    def _view(self, view: int, values: np.ndarray) -> View:
+        if view == GENOTYPE:
+            return OwnSpreads(values, self.weights, self.genotype_prior.prior, learns_prior=self.genotype_prior.learnt)
+        if self.is_categorical(view):
+            return Categories(values, self.weights)
+        largest, noise = np.nanvar(values, axis=0).max(), self._noise[view] if view < GENOTYPE else 0.0
+        return SharedSpread(values, self.weights, SETTINGS.view_blur * largest + noise)
+
+    def _raw(self, profiles: Profiles) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each view's features, with the design matrix of what is taken out of them."""
+        design = profiles.covariates
+        return [
+            (features.log_ratios(profiles.counts[:, self._seen]), design),
+            (features.state_features(profiles, self._typical, self._shares), profiles.shift_design),
+            (profiles.genotypes, design),
+            *((column[:, None], design) for column in profiles.variables.T),
+        ]
+
+    def _fit_slopes(self, values: np.ndarray, design: np.ndarray, members: np.ndarray) -> np.ndarray:
+        weights = self.weights * np.where(np.isnan(values).any(1), 1e-12, 1)
+        return covariate_slopes(np.nan_to_num(values), design, weights, members)
+
+
+def _varies(values: np.ndarray) -> bool:
+    known = values[~np.isnan(values).any(1)]
+    return known.size > 0 and bool((np.ptp(known, axis=0) > 1e-9 * np.abs(known).max()).any())

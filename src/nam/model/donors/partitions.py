@@ -1,0 +1,162 @@
+"""The search for the partition of the donors that the views support best.
+
+A partition's score is the views' evidence plus its log probability under a Dirichlet process. Labels are hard, so
+this is the integrated completed likelihood (Biernacki, Celeux and Govaert 2000): a skewed cloud or a continuum
+costs about as much to cut as the cut gains, and only groups with a gap between them score well.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster.vq import vq
+from scipy.special import gammaln
+
+from nam.model.search.settings import SETTINGS
+
+from .views import View
+
+
+class Partition(NamedTuple):
+    """Each donor's group, the score against a single group, and each view's evidence."""
+
+    labels: np.ndarray
+    score: float
+    evidence: np.ndarray
+
+    @property
+    def n_groups(self) -> int:
+        """The number of groups."""
+        return int(self.labels.max()) + 1
+
+
+class PartitionSearch:
+    """Splits, merges and reassigns, and remembers the best partition with each number of groups."""
+
+    def __init__(
+        self,
+        views: Sequence[View],
+        weights: np.ndarray,
+        max_groups: int,
+        rng: np.random.Generator,
+        *,
+        quick: bool = False,
+    ) -> None:
+        self.views, self.weights, self.rng = views, weights, rng
+        self.max_groups = min(max_groups, len(weights) // 2)
+        self.best = {1: Partition(np.zeros(len(weights), np.intp), 0.0, np.zeros(len(views)))}
+        self.spaces = [view.points for view in views]
+        if len(views) > 1:
+            self.spaces.append(np.hstack(self.spaces))
+        if quick:
+            self.spaces = self.spaces[-1:]
+        self.quick = quick
+        self._seen: set[int] = set()
+
+    def run(self, starts: Sequence[np.ndarray] = (), sizes: Sequence[int] | None = None) -> dict[int, Partition]:
+        """Add groups until several more in a row have not helped, then try merging back.
+
+        With `sizes`, only those numbers of groups are searched.
+        """
+        if not self.views:
+            return self.best
+        if sizes is not None:
+            for n_groups in sizes:
+                self.refine(list(self._fresh(n_groups)))
+            return self.best
+        for labels in starts:
+            self.refine([labels])
+        for n_groups in range(2, self.max_groups + 1):
+            if n_groups > self._best_size() + SETTINGS.spare_groups - self.quick:
+                break
+            proposals = list(self._fresh(n_groups))
+            if n_groups > 2 and n_groups - 1 in self.best:
+                proposals += self._splits(self.best[n_groups - 1].labels)
+            self.refine(proposals)
+        for n_groups in range(min(max(self.best), self._best_size() + 2), max(self._best_size() - 2, 2), -1):
+            if n_groups in self.best:
+                self.refine(list(self._merges(self.best[n_groups].labels)))
+        return self.best
+
+    def refine(self, proposals: Sequence[np.ndarray]) -> None:
+        """Give each proposal one reassignment, and follow the most promising ones until no donor moves."""
+        stepped = [step for labels in proposals if (step := self._step(labels)) is not None]
+        for _, labels in sorted(stepped, key=lambda step: -step[0])[: SETTINGS.followed_proposals]:
+            for _ in range(SETTINGS.reassignments):
+                if (step := self._step(labels)) is None:
+                    break
+                labels = step[1]
+
+    def _best_size(self) -> int:
+        return max(self.best.values(), key=lambda found: found.score).n_groups
+
+    def _step(self, labels: np.ndarray) -> tuple[float, np.ndarray] | None:
+        """The score of `labels` and each donor's likeliest group under them; None if they were seen before."""
+        _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
+        labels = np.argsort(np.argsort(first))[labels]
+        if not 1 < len(first) <= self.max_groups or (key := hash(labels.tobytes())) in self._seen:
+            return None
+        self._seen.add(key)
+        found, scores = self.judge(labels)
+        # A group needs more than one person. A lone outlier joins the nearest group.
+        too_small = np.bincount(labels, self.weights) < 1 + 1e-6
+        known = self.best.get(found.n_groups)
+        if not too_small.any() and (known is None or found.score > known.score):
+            self.best[found.n_groups] = found
+        return found.score, np.where(too_small, -np.inf, scores).argmax(1)
+
+    def judge(self, labels: np.ndarray) -> tuple[Partition, np.ndarray]:
+        """The partition with its score, and donors x groups of log scores."""
+        members = np.eye(labels.max() + 1)[labels] * self.weights[:, None]
+        sizes, judgements = members.sum(0), [view.judge(members) for view in self.views]
+        evidence = np.array([judgement.evidence for judgement in judgements])
+        scores = np.log(sizes) + np.zeros_like(members)
+        for index in counted_views(evidence):
+            scores += judgements[index].scores(self.views[index].values)
+        log_prior = gammaln(sizes).sum() - math.lgamma(sizes.sum())
+        total = evidence[counted_views(evidence)].sum()
+        return Partition(labels, float(log_prior + total), evidence.clip(0)), scores
+
+    def _fresh(self, n_groups: int) -> Iterator[np.ndarray]:
+        for points in self.spaces:
+            # Groups may part along a few leading axes, or along one that has little of the variance.
+            leading = points[:, : n_groups + 2]
+            for space in (points, points[:, : n_groups - 1], leading / (leading.std(0) + 1e-12)):
+                for _ in range(SETTINGS.starts if n_groups < 4 and not self.quick else 1):
+                    yield kmeans(space, n_groups, self.rng)
+
+    def _splits(self, labels: np.ndarray) -> Iterator[np.ndarray]:
+        for group in np.flatnonzero(np.bincount(labels) >= 4):
+            inside = np.flatnonzero(labels == group)
+            for points in self.spaces:
+                split = labels.copy()
+                split[inside[kmeans(points[inside], 2, self.rng) > 0]] = labels.max() + 1
+                yield split
+
+    def _merges(self, labels: np.ndarray) -> Iterator[np.ndarray]:
+        """Merge each group with the one that fits its donors next best."""
+        scores, members = self.judge(labels)[1], np.eye(labels.max() + 1)[labels]
+        fits = members.T @ scores
+        np.fill_diagonal(fits, -np.inf)
+        for group, other in enumerate(fits.argmax(1)):
+            yield np.where(labels == group, other, labels)
+
+
+def counted_views(evidence: np.ndarray) -> np.ndarray:
+    """The views that differ between the groups; the best one if none does."""
+    return np.flatnonzero((evidence > 0) | (evidence == evidence.max()))
+
+
+def kmeans(points: np.ndarray, n_groups: int, rng: np.random.Generator) -> np.ndarray:
+    """Rough k-means labels from k-means++ seeds. scikit-learn's checks would take longer than this small job."""
+    centres, distances = np.empty((n_groups, points.shape[1])), np.ones(len(points))
+    for group in range(n_groups):
+        centres[group] = points[np.searchsorted(distances.cumsum(), rng.random() * distances.sum())]
+        to_new = np.square(points - centres[group]).sum(1)
+        distances = np.minimum(distances, to_new) if group else to_new
+    for _ in range(5):
+        labels = vq(points, centres, check_finite=False)[0]
+        members = np.eye(n_groups)[labels]
+        centres = members.T @ points / np.maximum(members.sum(0), 1)[:, None]
+    return labels

@@ -1,0 +1,97 @@
+"""A map of the donors, and a tree over them that contains their GCs."""
+
+import numpy as np
+from scipy.cluster import hierarchy
+
+from nam.model.search.settings import SETTINGS
+
+from .cohort import Cohort
+from .partitions import kmeans
+from .profiles import Profiles
+
+# Ward's method takes memory in the square of its points, so larger sets are halved by k-means first.
+_MOST_FOR_WARD = 1000
+
+
+def embedding(cohort: Cohort, evidence: np.ndarray, profiles: Profiles) -> np.ndarray:
+    """Donors x dimensions: the principal components of all views. Those with `evidence` for the GCs weigh more."""
+    own_parts, parts = [np.zeros((len(cohort.weights), 1))], [np.zeros((len(profiles.counts), 1))]
+    placed = cohort.place(profiles)
+    for view in cohort.numbers:
+        own, values = cohort.values[view], placed[view]
+        if cohort.is_categorical(view):
+            levels = np.unique(own[~np.isnan(own)])
+            own, values = (np.where(np.isnan(codes), np.nan, codes == levels) for codes in (own, values))
+        centre = np.nanmean(own, axis=0)
+        own, values = np.nan_to_num(own - centre), np.nan_to_num(values - centre)
+        weight = 1 if evidence[view] > 0 or not evidence.any() else SETTINGS.idle_view_weight
+        scale = weight * np.sqrt(len(own)) / np.linalg.norm(own, 2)
+        own_parts.append(own * scale)
+        parts.append(values * scale)
+    joined = np.hstack(own_parts)
+    axes = np.linalg.eigh(joined.T @ joined)[1][:, ::-1][
+        :, : max(min(joined.shape[1] - 1, len(joined) - 1, SETTINGS.view_axes), 1)
+    ]
+    return np.hstack(parts) @ (axes * np.sign(axes[np.abs(axes).argmax(0), np.arange(axes.shape[1])]))
+
+
+def donor_tree(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """A linkage matrix in SciPy's form, by Ward's rule. The groups `labels` are complete before any two join."""
+    builder = _Builder(points)
+    roots = [builder.subtree(np.flatnonzero(labels == group)) for group in np.unique(labels)]
+    floor = 1.05 * max(builder.heights)
+    while len(roots) > 1:
+        pairs = [(first, second) for index, first in enumerate(roots) for second in roots[:index]]
+        closest = min(pairs, key=lambda pair: builder.distance(*pair))
+        roots = [root for root in roots if root not in closest] + [builder.join(*closest, floor)]
+    return builder.linkage()
+
+
+def cut_donor_tree(linkage: np.ndarray, n_groups: int) -> np.ndarray:
+    """Each donor's group when the last joins are undone."""
+    n_donors = len(linkage) + 1
+    roots = np.arange(2 * n_donors - 1)
+    for join in reversed(range(n_donors - n_groups)):
+        roots[linkage[join, :2].astype(int)] = roots[n_donors + join]
+    return np.unique(roots[:n_donors], return_inverse=True)[1]
+
+
+class _Builder:
+    """Nodes are numbered as they are made, after the donors."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.points, self.centres = points, list(points)
+        self.sizes, self.heights = [1] * len(points), [0.0] * len(points)
+        self.pairs: list[tuple[int, int]] = []
+
+    def distance(self, first: int, second: int) -> float:
+        weight = 2 / (1 / self.sizes[first] + 1 / self.sizes[second])
+        return float(np.sqrt(weight * np.square(self.centres[first] - self.centres[second]).sum()))
+
+    def join(self, first: int, second: int, floor: float = 0.0) -> int:
+        size = self.sizes[first] + self.sizes[second]
+        self.heights.append(max(self.distance(first, second), self.heights[first], self.heights[second], floor))
+        self.centres.append(
+            (self.sizes[first] * self.centres[first] + self.sizes[second] * self.centres[second]) / size
+        )
+        self.sizes.append(size)
+        self.pairs.append((first, second))
+        return len(self.sizes) - 1
+
+    def subtree(self, donors: np.ndarray) -> int:
+        if len(donors) > _MOST_FOR_WARD:
+            side = kmeans(self.points[donors], 2, np.random.default_rng(0)) > 0
+            if min(side.mean(), 1 - side.mean()) < 0.01:
+                side = np.arange(len(donors)) % 2 > 0
+            return self.join(self.subtree(donors[side]), self.subtree(donors[~side]))
+        nodes = list(donors)
+        for first, second, *_ in hierarchy.linkage(self.points[donors], "ward") if len(donors) > 1 else ():
+            nodes.append(self.join(nodes[int(first)], nodes[int(second)]))
+        return nodes[-1]
+
+    def linkage(self) -> np.ndarray:
+        n_donors = len(self.points)
+        order = np.argsort(self.heights[n_donors:], kind="stable")
+        numbers = np.append(np.arange(n_donors), n_donors + np.argsort(order))
+        pairs = numbers[np.reshape(self.pairs, (-1, 2)).astype(int)]
+        return np.column_stack([pairs, self.heights[n_donors:], self.sizes[n_donors:]])[order].astype(float)

@@ -1,0 +1,131 @@
+"""Views of the donors. Each says how much better a partition explains it than a single group does.
+
+`members` is donors x groups, with each donor's weight in its group's column. A view's evidence is in nats, after the
+cost of the groups' parameters. A view that does not repay that cost is taken to be the same in all groups: its
+evidence is zero, so that a view of noise cannot count against the groups that another view shows.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import gammaln
+
+from nam.model.families.learnt_prior import best_prior
+from nam.model.families.normal_wishart import NormalWishart, features
+from nam.model.search.settings import SETTINGS
+
+
+class Judgement(NamedTuple):
+    """A view's evidence for a partition, and a function from any donors' values to their log scores in each group."""
+
+    evidence: float
+    scores: Callable[[np.ndarray], np.ndarray]
+
+
+class View(Protocol):
+    """One kind of information about the donors."""
+
+    values: np.ndarray
+    """A row for each donor, with NaN where it is missing."""
+    points: np.ndarray
+    """The donors in a space where k-means can propose groups."""
+
+    def judge(self, members: np.ndarray) -> Judgement:
+        """The evidence for this partition. It is negative if the view does not differ between the groups."""
+
+
+class SharedSpread:
+    """Gaussian groups with one covariance, whose means differ along as few directions as will do.
+
+    This is reduced-rank discriminant analysis (Hastie and Tibshirani 1996), with the rank chosen as by BIC.
+    `floor` is variance that is added within and between groups alike. Differences finer than it earn nothing.
+    """
+
+    def __init__(self, values: np.ndarray, weights: np.ndarray, floor: np.ndarray | float) -> None:
+        self.values, self._known = values, ~np.isnan(values).any(1)
+        weights, filled = weights * self._known, np.nan_to_num(values)
+        self._centre = weights @ filled / weights.sum()
+        centred = (filled - self._centre) * self._known[:, None]
+        total = (centred.T * weights) @ centred / weights.sum()
+        variances, axes = np.linalg.eigh(total + np.diag(floor + 1e-6 * total.diagonal() + 1e-12))
+        self._whitening = axes / np.sqrt(variances)
+        self._white = centred @ self._whitening
+        self._n_dims = np.trace(self._whitening.T @ total @ self._whitening)
+        self.points = centred / math.sqrt(variances[-1])
+
+    def judge(self, members: np.ndarray) -> Judgement:
+        """The evidence for this partition."""
+        members = members * self._known[:, None]
+        sizes, n_groups = members.sum(0) + 1e-12, members.shape[1]
+        means, n_donors = members.T @ self._white / sizes[:, None], sizes.sum()
+        _, roots, directions = np.linalg.svd(means * np.sqrt(sizes / n_donors)[:, None], full_matrices=False)
+        within = np.maximum(1 - roots[: max(n_groups - 1, 1)] ** 2, 1e-9)
+        ranks = np.arange(1, len(within) + 1)
+        n_parameters = ranks * (n_groups - 1 + np.maximum(self._n_dims - ranks, 0))
+        # Many groups in many dimensions look tight by chance, so fewer donors count, as in Bartlett's correction.
+        n_free = max(n_donors - SETTINGS.small_sample * (self._n_dims + n_groups), 0)
+        gains = -n_free / 2 * np.log(within).cumsum() - SETTINGS.parameter_cost * n_parameters * math.log1p(n_donors)
+        rank = gains.argmax() + 1
+        discriminants = directions[:rank].T / np.sqrt(within[:rank])
+        centres = means @ discriminants
+        slopes = self._whitening @ discriminants @ centres.T
+        offsets = self._centre @ slopes + (centres**2).sum(1) / 2
+        return Judgement(gains[rank - 1], lambda values: np.nan_to_num(values @ slopes - offsets))
+
+
+class OwnSpreads:
+    """Gaussian groups with a covariance each, under the paper's normal-Wishart prior, or one for all if that is better.
+
+    Ancestries differ many times in how tight they are, which a shared covariance cannot follow.
+    """
+
+    def __init__(self, values: np.ndarray, weights: np.ndarray, prior: NormalWishart, *, learns_prior: bool) -> None:
+        self.values, self._prior, self._learns_prior = values, prior, learns_prior
+        self._features = features(values)
+        self._shared = SharedSpread(values, weights, 0.0)
+        self.points = self._shared.points
+        self._one_group = self.fitted(weights[:, None])[0]
+
+    def fitted(self, members: np.ndarray) -> tuple[float, NormalWishart, np.ndarray]:
+        """The log marginal likelihood, the prior at which it was taken, and the groups' moments."""
+        moments, prior = members.T @ self._features, self._prior
+        for _ in range(SETTINGS.prior_rounds if self._learns_prior else 0):
+            prior = best_prior(prior, prior.posterior(moments), len(members))
+        return float(prior.evidence(moments).sum()), prior, moments
+
+    def judge(self, members: np.ndarray) -> Judgement:
+        """The evidence for this partition."""
+        evidence, prior, moments = self.fitted(members)
+        # With about as many variables as donors, some direction parts any groups perfectly.
+        if len(members) > SETTINGS.donors_per_dimension * self.values.shape[1]:
+            shared = self._shared.judge(members)
+            if shared.evidence > evidence - self._one_group:
+                return shared
+        coefficients = prior.coefficients(moments)
+        return Judgement(evidence - self._one_group, lambda values: np.nan_to_num(features(values) @ coefficients.T))
+
+
+class Categories:
+    """A categorical variable, whose frequencies in each group have Jeffreys' Dirichlet prior."""
+
+    def __init__(self, values: np.ndarray, weights: np.ndarray) -> None:
+        self.values, self._levels = values, np.unique(values[~np.isnan(values)])
+        self.points = (values == self._levels).astype(float)
+        self._one_group = self._evidence(weights[None] @ self.points)
+
+    @staticmethod
+    def _evidence(counts: np.ndarray) -> float:
+        total = counts.shape[1] / 2
+        return float(
+            (gammaln(counts + 0.5) - gammaln(0.5)).sum() + (gammaln(total) - gammaln(total + counts.sum(1))).sum()
+        )
+
+    def judge(self, members: np.ndarray) -> Judgement:
+        """The evidence for this partition."""
+        counts = members.T @ self.points
+        log_frequencies = np.log((counts + 0.5) / (counts + 0.5).sum(1, keepdims=True))
+        return Judgement(
+            self._evidence(counts) - self._one_group, lambda values: (values == self._levels) @ log_frequencies.T
+        )

@@ -1,0 +1,129 @@
+"""A stored fit put back to work: new donors, resampled cohorts, and another number of GCs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .cells.opening import open_cells
+from .cells.scaling import Scaling
+from .cells.source import Cells
+from .default_fit import assign_donors, gc_factors, label_cells, with_cells
+from .donors.grouping import Grouping
+from .donors.profiles import Profiles
+from .donors.trust import resampled_groups
+from .families.spherical import Spherical
+from .inference.posterior import Assignment, Posterior
+from .inference.shifted_posterior import DonorFactors, ShiftedPosterior
+from .inference.shifted_rounds import Pass
+from .inference.shifts import ShiftPrior, Shifts
+from .options import Options
+from .prior import Prior
+from .search.alignment import align
+from .search.resample import resampled_gcs
+from .search.settings import SETTINGS
+
+Resampler = Callable[[float, np.random.Generator], tuple[np.ndarray, float]]
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    """The entries of a record that describe the model. Only default fits have `shifts` and `grouping`."""
+
+    params: dict[str, Any]
+    posterior: dict[str, Any]
+    standardization: dict[str, Any]
+    shifts: dict[str, Any] | None = None
+    grouping: dict[str, Any] | None = None
+
+    @cached_property
+    def options(self) -> Options:
+        """The options of the fit."""
+        return Options.among(self.params | {"prior": Prior(**self.params["prior"])})
+
+    @cached_property
+    def groups(self) -> Grouping:
+        """The default donor level."""
+        assert self.grouping is not None
+        prior = self.options.genotype_prior(self._scaling("donors"), len(self.grouping["labels"]))
+        return Grouping.from_dict(self.grouping, prior)
+
+    def assign(
+        self, rows: Any, donors: np.ndarray, known: Profiles, labels: np.ndarray | None, n_jobs: int | None
+    ) -> Assignment:
+        """Assign the cells `rows` of these `donors`, whose genotypes in `known` are in the user's units."""
+        known = replace(known, genotypes=self._scaling("donors").apply(known.genotypes))
+        with open_cells(rows, donors, n_jobs) as (cells, _):
+            cells.measure_extent(self._scaling("cells"))
+            if self.shifts is None:
+                return Posterior.from_dict(self.posterior).assign(cells, known.genotypes)
+            shifted, design = (
+                ShiftedPosterior.from_dict(self.shifts["posterior"]),
+                known.shift_design @ self.shifts["rotation"],
+            )
+            factors = (
+                _own_factors(cells, shifted, design)
+                if labels is None
+                else _labelled_factors(cells, shifted, design, labels)
+            )
+            resp, corrected = label_cells(cells, shifted, factors, None if labels is None else (donors, labels))
+            profiles = with_cells(known, factors.last_pass.moments, self.shifts["types"], corrected.shape[1])
+            return assign_donors(self.groups, profiles, resp, factors.last_pass.moments, corrected, cells.scaling)
+
+    def resampler(
+        self, genotypes: np.ndarray, cells: Callable[[], tuple[sparse.csr_array, np.ndarray]], rows: np.ndarray
+    ) -> Resampler:
+        """A function from a fraction of the donors and a generator to their GCs, and the lead over a single GC.
+
+        A nested model needs `cells()`: cells x atoms sorted by donor, and their donors. The default one needs the
+        donors' `rows` in its grouping.
+        """
+        if self.grouping is not None:
+
+            def resample(fraction: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+                labels, lead = resampled_groups(self.groups, fraction, self.options.max_gc, rng)
+                return labels[rows], lead
+
+            return resample
+        scaling = self._scaling("donors")
+        level = self.options.donor_level(scaling.apply(genotypes), scaling)
+        return partial(resampled_gcs, replace(level, max_kappa=self.posterior["max_kappa"]), *cells())
+
+    def regrouped(self, n_gc: int | None, counts: np.ndarray) -> tuple["StoredModel", np.ndarray, Any]:
+        """The model under another cut of the donors' tree, donors x GCs, and their scores, given donors x atoms."""
+        groups = self.groups.cut(n_gc)
+        scores = groups.scores(groups.cohort.profiles)
+        rho = scores.probabilities if n_gc is None else np.eye(n_gc)[groups.labels]
+        factors = gc_factors(groups, rho, counts, replace(self.options, max_gc=max(self.options.max_gc, rho.shape[1])))
+        posterior = replace(Posterior.from_dict(self.posterior), **factors).as_dict()
+        return replace(self, posterior=posterior, grouping=groups.as_dict()), rho, scores
+
+    def _scaling(self, of: str) -> Scaling:
+        return Scaling(**self.standardization[of])
+
+
+def _own_factors(cells: Cells, shifted: ShiftedPosterior, design: np.ndarray) -> DonorFactors:
+    """Each donor's better result of two starts: from no shift, and from an alignment with blurred atoms."""
+    atoms, sizes = shifted.atoms, shifted.moments[:, :1] + 1e-3
+    shares, means = sizes[:, 0] / sizes.sum(), atoms.linear / atoms.diagonal
+    expected = shifted.common.expected(design) + shifted.own.expected(design) + np.zeros((len(design), *means.shape))
+    direct = shifted.settle(cells, design, Shifts.at(expected), np.outer(cells.sizes, shares))
+
+    variance = float(shares @ (1 / atoms.diagonal).mean(1))
+    family = Spherical(variance, shares @ (means - shares @ means) ** 2 + variance)
+    moments = np.column_stack([sizes, sizes * means, np.zeros(len(means))])
+    aligned = align(cells, family, moments, design[:, :0], moving=False)
+    blurred = shifted.settle(cells, design, aligned.shifts, aligned.last_pass.counts)
+    return direct.where(direct.bounds >= blurred.bounds, blurred)
+
+
+def _labelled_factors(cells: Cells, shifted: ShiftedPosterior, design: np.ndarray, labels: np.ndarray) -> DonorFactors:
+    atoms, moments = shifted.atoms, cells.labelled_moments(labels, shifted.products)
+    moments = np.pad(moments, ((0, 0), (0, len(atoms.linear) - moments.shape[1]), (0, 0)))
+    shifts = Shifts.at(np.zeros((len(moments), *atoms.linear.shape)))
+    for _ in range(1 if atoms.cross is None else SETTINGS.local_rounds):
+        shifts = ShiftPrior(shifted.common, shifted.own).solve(moments, atoms, design, shifts)
+    return DonorFactors(Pass(np.empty(0), moments, np.zeros(len(moments))), shifts, np.empty(0))
