@@ -9,7 +9,13 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 
 .PHONY: demo test coverage lint hooks docs dist bench reproduce
 
-demo: $(VENV)/.installed
+# The first run also compiles, which takes about a minute.
+demo: demo/simulated.h5ad $(VENV)/.installed
+	$(BIN)/nam run demo/simulated.h5ad --donor-key donor --genotypes demo/simulated.bed \
+		--donor-table demo/simulated_traits.csv --gene-sets demo/simulated.gmt --traits age sex disease \
+		--n-pcs 10 --title "A simulated cohort" --out demo --overwrite
+
+demo/simulated.h5ad: tutorials/demo.py | $(VENV)/.installed
 	$(BIN)/python tutorials/demo.py demo
 
 # Also runs the examples in the docstrings.

@@ -1,0 +1,149 @@
+"""The steps of `nam run`, from checked inputs to a fit with its analyses."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pandas as pd
+from anndata import AnnData
+
+from nam import get, pp, tl
+from nam._matrix import COUNTS, UNSCALED
+from nam._report import usable_traits
+from nam._utils import examples, logger, noted_warnings, warn
+from nam._utils.ids import as_text, donor_labels
+
+from ._inputs import Inputs
+
+KEY = "nam"
+_N_COMPS = 50
+_FIT_OPTIONS = ("covariates", "donor_variables", "labels_key", "person_key", "use_rep", "n_pcs", "resolution")
+# Cells count as blood if sure names of these types cover this share of them, and at least two of the types occur.
+_BLOOD_TYPES = ("T cells", "NK cells", "B cells", "Monocytes")
+_LEAST_BLOOD_SHARE = 0.75
+
+
+def fitted(inputs: Inputs, options: Namespace) -> AnnData:
+    """Filter and reduce the data where they need it, and fit."""
+    if inputs.needs_pca and inputs.kind in COUNTS and not options.no_qc:
+        _filter_and_reduce(inputs, options)
+    else:
+        _reduce(inputs, options)
+    adata = inputs.adata
+    logger.info("Fitting %s cells of %s donors", f"{adata.n_obs:,}", f"{adata.obs[options.donor_key].nunique():,}")
+    tl.fit(
+        adata,
+        options.donor_key,
+        inputs.genotype_pcs,
+        **{name: value for name in _FIT_OPTIONS if (value := getattr(options, name)) is not None},
+        n_genotype_pcs=options.n_genotype_pcs,
+        rng=options.seed,
+        n_jobs=options.threads,
+        progress=False if options.quiet else None,
+    )
+    return adata
+
+
+def analysed(adata: AnnData, inputs: Inputs, options: Namespace) -> AnnData:
+    """Add stability, tests of traits, markers and names."""
+    with _step("Testing stability"):
+        tl.stability(adata, rng=options.seed)
+    # The groups were made to differ in the donor variables, so a test of those would say nothing.
+    inputs_of_fit = [options.person_key, *(options.donor_variables or [])]
+    found = usable_traits(adata, options.donor_key, KEY).columns.drop(inputs_of_fit, errors="ignore")
+    if traits := options.traits or list(found):
+        with _step("Testing traits"):
+            tl.association(adata, traits, rng=options.seed)
+    if inputs.kind not in UNSCALED:
+        logger.info("Finding no markers, since the cells have neither counts nor logged values")
+        return adata
+    with _step("Finding markers"):
+        tl.markers(adata, **inputs.matrix, gene_symbols=inputs.gene_symbols, n_jobs=options.threads)
+    if inputs.gene_sets is not None:
+        with _step("Testing gene sets"):
+            tl.enrich(adata, inputs.gene_sets)
+    if options.names == "blood" or (options.names == "auto" and options.labels_key is None):
+        with _step("Naming the OCs"):
+            if options.names == "auto" and inputs.gene_sets is not None:
+                tl.annotate(adata, inputs.gene_sets)
+            elif options.names == "blood" or _is_blood(adata):
+                tl.annotate(adata, "blood")
+            else:
+                logger.info(
+                    "The cells are not clearly blood, so the OCs keep their numbers. Give --gene-sets to name them"
+                )
+    return adata
+
+
+@contextmanager
+def _step(title: str) -> Iterator[None]:
+    """An analysis that the data do not allow becomes a warning, so that the fit is not lost."""
+    logger.info(title)
+    try:
+        yield
+    except (ValueError, KeyError) as error:
+        warn(f"{title} was skipped: {error.args[0] if error.args else error}")
+
+
+def _filter_and_reduce(inputs: Inputs, options: Namespace) -> None:
+    logger.info("Filtering the counts and computing PCs")
+    before = as_text(donor_labels(inputs.adata, options.donor_key).categories)
+    inputs.adata, genotype_pcs = pp.recipe(
+        inputs.adata,
+        options.donor_key,
+        inputs.variants,
+        **inputs.matrix,
+        n_comps=options.n_pcs or _N_COMPS,
+        n_genotype_comps=options.n_genotype_pcs,
+        rng=options.seed,
+        n_jobs=options.threads,
+    )
+    inputs.matrix["use_raw"] = False  # the recipe has moved those counts to X
+    if genotype_pcs is not None:
+        inputs.genotype_pcs, inputs.variants = genotype_pcs, None
+    if len(removed := before.difference(as_text(inputs.adata.obs[options.donor_key].unique()))):
+        warn(
+            f"Quality control removed {len(removed)} of the {len(before)} donors: {examples(removed)}. "
+            "`--no-qc` turns it off."
+        )
+
+
+def _reduce(inputs: Inputs, options: Namespace) -> None:
+    if inputs.variants is not None:
+        logger.info("Computing the genotype PCs")
+        donors = as_text(donor_labels(inputs.adata, options.donor_key).categories)
+        inputs.genotype_pcs, inputs.variants = _genotype_pcs(inputs.variants, donors, options), None
+        if len(missing := donors.difference(inputs.genotype_pcs.index)):
+            warn(f"{len(missing)} of the {len(donors)} donors lack genotypes and are left out: {examples(missing)}.")
+            inputs.adata = inputs.adata[~donor_labels(inputs.adata, options.donor_key).isin(missing)].copy()
+    if inputs.needs_pca:
+        logger.info("Computing the cells' PCs")
+        pp.pca(inputs.adata, options.n_pcs or _N_COMPS, **inputs.matrix, rng=options.seed, n_jobs=options.threads)
+
+
+def _genotype_pcs(variants: AnnData, donors: pd.Index, options: Namespace) -> pd.DataFrame:
+    if not (has_cells := variants.obs_names.isin(donors)).any():
+        msg = f"No id of the genotypes ({examples(variants.obs_names, 3)}) is a donor's ({examples(donors, 3)})."
+        raise ValueError(msg)
+    variants = variants if has_cells.all() else variants[has_cells].copy()
+    pp.filter_snps(variants)
+    return pp.genotype_pca(variants, options.n_genotype_pcs, max_r2="auto", relatives="project", n_jobs=options.threads)
+
+
+def _is_blood(adata: AnnData) -> bool:
+    """Try the names of blood cells on a stand-in that shares the matrices, and see whether they clearly fit."""
+    trial = AnnData(
+        adata.X, adata.obs.copy(), adata.var, uns=dict(adata.uns), obsm=dict(adata.obsm), layers=dict(adata.layers)
+    )
+    if adata.raw is not None:
+        trial.raw = AnnData(adata.raw.X, var=adata.raw.var)
+    with warnings.catch_warnings(action="ignore"), noted_warnings():
+        try:
+            tl.annotate(trial, "blood")
+        except ValueError:
+            return False
+    sizes = get.composition(trial, normalize=False).sum()
+    names = get.annotation(trial)["name"].astype(str).reindex(sizes.index)
+    is_common = names.isin(_BLOOD_TYPES)
+    return names[is_common].nunique() > 1 and sizes[is_common].sum() >= _LEAST_BLOOD_SHARE * sizes.sum()

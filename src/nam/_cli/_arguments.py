@@ -1,0 +1,137 @@
+"""The options of `nam run` and `nam report`."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from nam import __version__
+
+_RUN_EXAMPLES = """examples:
+  nam run cells.h5ad --donor-key donor --out results
+  nam run cells.h5ad --donor-key donor --genotypes cohort.bed --gene-sets go.gmt --out results
+  nam run cells.zarr --donor-key sample --covariates batch --traits disease age --out results
+"""
+_REPORT_EXAMPLES = """examples:
+  nam report results/fit.h5ad --out report.html
+  nam report results/fit.h5ad --anonymize --no-genotype-pcs --out shared.html
+"""
+_COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=RawDescriptionHelpFormatter, allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"nam: error: {message}. See `{self.prog} --help`.\n")
+
+
+def parser() -> ArgumentParser:
+    """The parser of the whole command line."""
+    top = _Parser(
+        prog="nam",
+        description="Cluster donors and their cells together with the Nested Atoms Model.",
+        epilog=_RUN_EXAMPLES + _REPORT_EXAMPLES.removeprefix("examples:\n"),
+    )
+    top.add_argument("--version", action="version", version=f"nam {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, examples, add_options in (
+        ("run", "go from cells and genotypes to a fit, its tables and a report", _RUN_EXAMPLES, _add_run_options),
+        ("report", "write the report of a saved fit", _REPORT_EXAMPLES, _add_report_options),
+    ):
+        command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", epilog=examples)
+        add_options(command)
+        _add_shared_options(command)
+    return top
+
+
+def _add_run_options(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("cells", type=_path, help="an h5ad file or zarr store, with counts or a PCA")
+    add("--donor-key", required=True, metavar="COLUMN", help="the column of obs that names each cell's donor")
+    add("--out", required=True, type=_path, metavar="DIR", help="the folder for fit.h5ad, report.html and tables/")
+
+    add = command.add_argument_group("further inputs").add_argument
+    add("--genotypes", type=_path, metavar="FILE", help="PLINK, VCF or BCF files (quote a pattern), or a table of PCs")
+    add("--donor-table", type=_path, metavar="FILE", help="a table of donor traits, whose columns are added to obs")
+    add("--gene-sets", type=_path, metavar="FILE", help="a GMT file to test among the markers and to name the OCs from")
+
+    group = command.add_argument_group("cells")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--use-rep", metavar="KEY", help="the key of obsm to fit, or X (default: the stored PCA, or else a new one)")
+    add("--recompute-pca", action="store_true", help="start from the counts, even if there is a stored PCA")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--layer", metavar="NAME", help="the layer with the counts (default: X)")
+    add("--use-raw", action="store_true", help="take the counts from .raw")
+    add = group.add_argument
+    add("--no-qc", action="store_true", help="filter no cells, donors or genes before a new PCA")
+    add("--gene-symbols", metavar="COLUMN", help="the column of var with the genes' names")
+    add(
+        "--names",
+        choices=["auto", "blood", "none"],
+        default="auto",
+        help="how to name the OCs (default: from --gene-sets, or else as blood cells if they clearly are)",
+    )
+
+    add = command.add_argument_group("model").add_argument
+    add("--covariates", **_COLUMNS, help="nuisances to take out, such as batch or sex")
+    add("--donor-variables", **_COLUMNS, help="traits that count towards the groups")
+    add("--categorical", **_COLUMNS, help="columns whose numbers are labels, such as a numbered batch")
+    add("--labels-key", metavar="COLUMN", help="known cell types: keep them, and cluster the donors only")
+    add("--person-key", metavar="COLUMN", help="the person, if some donors are repeat samples")
+    add("--n-pcs", type=_at_least(1), metavar="N", help="the most PCs of the cells to use (default: 50)")
+    add("--n-genotype-pcs", type=_at_least(1), default=5, metavar="N", help="the most genotype PCs (default: 5)")
+    add("--resolution", type=_positive, metavar="R", help="higher values give more OCs")
+    add("--traits", **_COLUMNS, help="traits to test against the groups (default: all with one value per donor)")
+
+    add = command.add_argument_group("computing").add_argument
+    add("--threads", type=_at_least(1), metavar="N", help="the number of threads (default: every core)")
+    add("--seed", type=_at_least(0), default=0, metavar="N", help="the seed of every random step (default: 0)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers can read the cells' file")
+
+
+def _add_report_options(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("fit", type=_path, help="an h5ad file or zarr store that holds a fit")
+    add("--out", type=_path, default="report.html", metavar="FILE", help="the file to write (default: report.html)")
+    add("--key", default="nam", help="the key of the fit (default: nam)")
+    add("--traits", **_COLUMNS, help="traits to colour the donors by (default: all with one value per donor)")
+
+
+def _add_shared_options(command: ArgumentParser) -> None:
+    add = command.add_argument_group("output").add_argument
+    add("--title", default="Cohort report", help="the report's title")
+    add("--anonymize", action="store_true", help="replace donor ids by random numbers in the report")
+    add("--no-genotype-pcs", action="store_true", help="leave the genotype PCs out of the report")
+    add("--overwrite", action="store_true", help="replace earlier output")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+    add("--debug", action="store_true", help="show the traceback of an error")
+
+
+def _path(text: str) -> Path:
+    if not text:
+        msg = "the path is empty"
+        raise ArgumentTypeError(msg)
+    return Path(text).expanduser()
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            msg = f"needs a whole number of at least {least}, not {text!r}"
+            raise ArgumentTypeError(msg)
+        return int(text)
+
+    return whole_number
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    msg = f"needs a number above 0, not {text!r}"
+    raise ArgumentTypeError(msg)

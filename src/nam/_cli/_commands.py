@@ -1,0 +1,65 @@
+"""`nam run` and `nam report`."""
+
+from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+
+from nam import _report
+from nam._utils import import_extra, logger, noted_warnings
+
+from ._analysis import KEY, analysed, fitted
+from ._inputs import checked_inputs
+from ._output import check_folder, write_folder
+from ._stores import read_annotations
+
+_CONNECTION_SECONDS = 10
+
+
+def run(options: Namespace) -> None:
+    """Check everything, fit, analyse, and only then write."""
+    check_folder(options.out, overwrite=options.overwrite)
+    with noted_warnings() as warnings:
+        inputs = checked_inputs(options)
+        with _cluster(options.scheduler):
+            adata = analysed(fitted(inputs, options), inputs, options)
+    adata.uns[_report.RUN_WARNINGS] = np.array(warnings, object)
+    logger.info("Writing the results")
+    results = _report.gather(adata, KEY)
+    shared = _report.for_sharing(results, adata, anonymize=options.anonymize, genotype_pcs=not options.no_genotype_pcs)
+    write_folder(options.out, adata, results, _report.render(shared, options.title), overwrite=options.overwrite)
+    logger.info("%s. %s", _report.findings(results).headline, results.verdict_summary)
+    logger.info("Open %s", options.out / "report.html")
+
+
+def report(options: Namespace) -> None:
+    """Write the report of a saved fit, without loading its counts."""
+    path = options.out / "report.html" if options.out.is_dir() else options.out
+    if path.exists() and options.fit.exists() and path.samefile(options.fit):
+        msg = f"The report would replace the fit {path}. Choose another --out."
+        raise ValueError(msg)
+    if path.exists() and not options.overwrite:
+        msg = f"{path} exists. Choose another --out, or pass --overwrite."
+        raise FileExistsError(msg)
+    _report.report(
+        read_annotations(options.fit),
+        path,
+        title=options.title,
+        traits=options.traits,
+        anonymize=options.anonymize,
+        genotype_pcs=not options.no_genotype_pcs,
+        overwrite=options.overwrite,
+        key=options.key,
+    )
+    logger.info("Open %s", path)
+
+
+def _cluster(address: str | None) -> AbstractContextManager[object]:
+    if address is None:
+        return nullcontext()
+    distributed = import_extra("distributed", extra="dask", purpose="--scheduler")
+    try:
+        return distributed.Client(address, timeout=_CONNECTION_SECONDS)
+    except (OSError, ValueError) as error:
+        msg = f"No Dask scheduler answers at {address!r}. Check the address, or leave out --scheduler."
+        raise ConnectionError(msg) from error

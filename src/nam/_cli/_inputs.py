@@ -1,0 +1,173 @@
+"""Read and check the inputs of `nam run`, so that a mistake shows before the long work."""
+
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from nam import io
+from nam._matrix import UNSCALED, expression_source, gene_names, match_genes, value_kind
+from nam._report import donor_level
+from nam._store import PCA_KEYS
+from nam._utils import examples, warn
+from nam._utils.ids import as_text, demultiplexing_leftovers, donor_labels, obs_column
+
+from ._stores import read_cells
+
+_VARIANT_ENDINGS = (
+    ".bed",
+    ".bim",
+    ".fam",
+    ".pgen",
+    ".pvar",
+    ".pvar.zst",
+    ".psam",
+    ".vcf",
+    ".vcf.gz",
+    ".vcf.bgz",
+    ".bcf",
+)
+_SYMBOL_COLUMNS = ("symbol", "gene_symbol", "gene_symbols", "feature_name", "gene_name", "gene_names")
+
+
+@dataclass
+class Inputs:
+    """What the files hold. The steps replace `adata` and `matrix` as they filter."""
+
+    adata: AnnData
+    matrix: dict[str, Any]
+    """The `layer` and `use_raw` of the expression values."""
+    kind: str | None
+    """What those values are, as `value_kind` names it; None if the cells have no genes."""
+    needs_pca: bool
+    gene_symbols: str | None = None
+    variants: AnnData | None = None
+    genotype_pcs: pd.DataFrame | None = None
+    gene_sets: dict[str, Any] | None = None
+
+
+def checked_inputs(options: Namespace) -> Inputs:
+    """Read every file, and check the options against them."""
+    for path in (options.donor_table, options.gene_sets):
+        if path is not None and not path.is_file():
+            msg = f"There is no file {path}."
+            raise FileNotFoundError(msg)
+    variants, genotype_pcs = _read_genotypes(options.genotypes, options.threads)
+    adata = read_cells(options.cells, lazy=options.scheduler is not None)
+    donors = donor_labels(adata, options.donor_key)
+    if options.donor_table is not None:
+        _add_traits(adata, donors, io.read_traits(options.donor_table, id_column=options.donor_key))
+    _check_columns(adata, options)
+    inputs = _with_expression(adata, options)
+    inputs.variants, inputs.genotype_pcs = variants, genotype_pcs
+    if genotype_pcs is not None:
+        _check_genotyped(as_text(donors.categories), genotype_pcs.index, options.genotypes)
+    if inputs.kind in UNSCALED:
+        _add_genes(inputs, options)
+    elif options.gene_sets is not None or options.names == "blood":
+        msg = "Naming the OCs needs counts or logged values, which the cells lack. Try --layer or --use-raw."
+        raise ValueError(msg)
+    return inputs
+
+
+def _read_genotypes(path: Path | None, n_jobs: int | None) -> tuple[AnnData | None, pd.DataFrame | None]:
+    if path is None:
+        return None, None
+    if path.is_file() and not path.name.lower().endswith(_VARIANT_ENDINGS):
+        return None, io.read_genotype_pcs(path)
+    return io.read_genotypes(path, n_jobs=n_jobs), None
+
+
+def _check_genotyped(donors: pd.Index, genotyped: pd.Index, path: Path) -> None:
+    missing = donors.difference(genotyped).difference(demultiplexing_leftovers(donors))
+    if len(missing):
+        msg = (
+            f"{path} has no PCs for {len(missing)} of the {len(donors)} donors: {examples(missing)}. Its ids look "
+            f"like {examples(genotyped, 3)}. Spell them alike, or remove those donors' cells."
+        )
+        raise ValueError(msg)
+
+
+def _add_traits(adata: AnnData, donors: pd.Categorical, traits: pd.DataFrame) -> None:
+    names = as_text(donors.categories)
+    if len(missing := names.difference(traits.index)) == len(names):
+        msg = f"--donor-table has the ids {examples(traits.index, 3)}, and the cells {examples(names, 3)}. None match."
+        raise ValueError(msg)
+    if len(missing):
+        warn(f"--donor-table lacks the donors {examples(missing)}, so their traits are missing.")
+    for title, column in traits.reindex(names).items():
+        # HDF5 reads a slash in a name as a folder.
+        name, values = title.replace("/", "_"), column.array.take(donors.codes, allow_fill=True)
+        if name not in adata.obs.columns:
+            adata.obs[name] = values
+        elif not _agree(adata.obs[name], pd.Series(values, adata.obs_names)):
+            msg = f"--donor-table and the cells' obs give different values for {name!r}. Rename one of the two columns."
+            raise ValueError(msg)
+
+
+def _agree(stored: pd.Series, given: pd.Series) -> bool:
+    """Whether the values that both have are the same, be they stored as numbers or as text."""
+    stored, given = (own[(stored.notna() & given.notna()).to_numpy()] for own in (stored, given))
+    if given.dtype.kind == "f":
+        return bool(np.allclose(pd.to_numeric(stored.astype(object), errors="coerce"), given))
+    return bool((stored.astype(str).str.lower() == given.astype(str).str.lower()).all())
+
+
+def _check_columns(adata: AnnData, options: Namespace) -> None:
+    for name in options.categorical or []:
+        adata.obs[name] = obs_column(adata, name).astype("category")
+    if options.labels_key is not None:
+        obs_column(adata, options.labels_key)
+    named = [options.covariates, options.donor_variables, options.traits, options.person_key and [options.person_key]]
+    donor_level(adata, options.donor_key, [name for names in named for name in names or []])
+    if both := set(options.covariates or []) & set(options.donor_variables or []):
+        msg = f"{examples(both)} cannot be among both --covariates and --donor-variables. Choose one."
+        raise ValueError(msg)
+    if options.use_rep not in (None, "X", *adata.obsm):
+        msg = f"--use-rep must be X or a key of obsm ({examples(adata.obsm, 20)}), not {options.use_rep!r}."
+        raise ValueError(msg)
+
+
+def _with_expression(adata: AnnData, options: Namespace) -> Inputs:
+    """Find the expression values, and decide whether the cells need a PCA."""
+    layer, use_raw, kind = options.layer, options.use_raw, None
+    is_chosen = layer is not None or use_raw
+    if is_chosen or (adata.X is not None and adata.n_vars):
+        kind = value_kind(expression_source(adata, layer, use_raw), layer)
+    # After scanpy's usual steps X is scaled, and the values that markers need are in `raw`.
+    if kind not in UNSCALED and not is_chosen and adata.raw is not None:
+        kind, use_raw = value_kind(expression_source(adata, None, True), None), True
+    has_rep = options.use_rep is not None or any(key in adata.obsm for key in PCA_KEYS)
+    needs_pca = options.recompute_pca or not (has_rep or (kind is None and options.labels_key))
+    if needs_pca and kind is None:
+        msg = (
+            f"{options.cells} has no counts in X to compute a PCA from. Name a --layer ({examples(adata.layers)}), "
+            f"or a representation with --use-rep ({examples(adata.obsm)})."
+        )
+        raise ValueError(msg)
+    return Inputs(adata, {"layer": layer, "use_raw": use_raw}, kind, needs_pca)
+
+
+def _add_genes(inputs: Inputs, options: Namespace) -> None:
+    adata, use_raw = inputs.adata, inputs.matrix["use_raw"]
+    if not use_raw and not adata.var_names.is_unique:
+        adata.var_names_make_unique()
+    var = adata.raw.var if use_raw else adata.var
+    has_ids = as_text(var.index).str.match(r"ENS[A-Z]*G\d").mean() > 0.5
+    found = next((name for name in var.columns if has_ids and str(name).lower() in _SYMBOL_COLUMNS), None)
+    inputs.gene_symbols = options.gene_symbols or found
+    names = gene_names(adata, inputs.gene_symbols, use_raw=use_raw)
+    if options.gene_sets is None:
+        return
+    inputs.gene_sets = io.read_gene_sets(options.gene_sets, genes=names)
+    listed = list(dict.fromkeys(gene for genes in inputs.gene_sets.values() for gene in genes))
+    if all((match_genes(listed, own) < 0).all() for own in (names, names.index)):
+        msg = (
+            f"{options.gene_sets} names genes like {examples(listed, 3)}, and the cells like {examples(names, 3)}. "
+            "Give the matching column of var as --gene-symbols."
+        )
+        raise ValueError(msg)
