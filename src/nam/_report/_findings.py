@@ -83,7 +83,7 @@ def _trait_sentences(results: Results) -> list[str]:
     if differing := [
         f"{row.trait} (adjusted p = {row.pval_adj:.2g})" for row in _differing_traits(results).itertuples()
     ]:
-        return [f"The groups differ in {_listed(differing)}."]
+        return [f"The groups differ in the trait{'s' * (len(differing) > 1)} {_listed(differing)}."]
     tested = [str(trait) for trait in results.tables["association"].dropna(subset="pval")["trait"]]
     return [f"No difference between the groups was found in {_listed(tested)}."] if tested else []
 

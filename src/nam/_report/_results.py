@@ -131,6 +131,8 @@ def gather(adata: AnnData, key: str, traits: str | Iterable[str] | None = None) 
         known = donor_level(adata, options["donor_key"], [traits] if isinstance(traits, str) else traits)
     warnings = [*fit.get("warnings", []), *np.asarray(adata.uns.get(RUN_WARNINGS, [])), *noted]
     n_genotype_pcs = cohort.genotype_pcs.shape[1]
+    if not n_genotype_pcs:
+        tables |= {name: tables[name].drop(columns="genotype_evidence", errors="ignore") for name in ("donors", "gcs")}
     return Results(
         tables={name: tables[name] for name in TABLES if name in tables},
         traits=known.rename(columns=str).reindex(cohort.names),
