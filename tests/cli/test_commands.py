@@ -13,9 +13,10 @@ from report_helpers import download, own_text
 
 import nam
 from nam._cli import main
+from nam._cli._blood import is_blood, separate_major_types
 
 # The command shows warnings in its log.
-pytestmark = pytest.mark.filterwarnings("default")
+pytestmark = pytest.mark.filterwarnings("default", "ignore:zarr v3")
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +100,20 @@ def test_only_clear_blood_gets_its_names(files, tmp_path, monkeypatch, blood_typ
     fitted = ad.read_h5ad(tmp_path / "out" / "fit.h5ad")
     assert set(fitted.obs.get("nam_name", [])) == names
     assert fitted.shape == (adata.n_obs, len(var))
+
+
+def test_ocs_are_cut_finer_if_that_separates_blood_types(fitted_cohort):
+    markers = ["CD3D", "CD3E", "CD3G", "NKG7", "GNLY", "KLRD1", "MS4A1", "CD79A", "CD79B"]
+    expressed = np.repeat(np.eye(3), 3, axis=1)[fitted_cohort.obs["true_oc"].cat.codes]
+    adata = ad.AnnData(
+        expressed, fitted_cohort.obs, pd.DataFrame(index=markers), uns=fitted_cohort.uns, obsm=fitted_cohort.obsm
+    )
+    nam.tl.recut(adata, n_oc=1)
+    assert not is_blood(adata)
+    separate_major_types(adata)
+    assert is_blood(adata)
+    assert adata.obs["nam_oc"].nunique() >= 3
+    assert "nam_name" not in adata.obs
 
 
 def test_a_dask_scheduler_does_the_work(files, tmp_path):

@@ -1,6 +1,5 @@
 """The steps of `nam run`, from checked inputs to a fit with its analyses."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,20 +7,18 @@ from contextlib import contextmanager
 import pandas as pd
 from anndata import AnnData
 
-from nam import get, pp, tl
+from nam import pp, tl
 from nam._matrix import COUNTS, UNSCALED
 from nam._report import usable_traits
-from nam._utils import examples, logger, noted_warnings, warn
+from nam._utils import examples, logger, warn
 from nam._utils.ids import as_text, donor_labels
 
+from ._blood import is_blood, separate_major_types
 from ._inputs import Inputs
 
 KEY = "nam"
 _N_COMPS = 50
 _FIT_OPTIONS = ("covariates", "donor_variables", "labels_key", "person_key", "use_rep", "n_pcs", "resolution")
-# Cells count as blood if sure names of these types cover this share of them, and at least two of the types occur.
-_BLOOD_TYPES = ("T cells", "NK cells", "B cells", "Monocytes")
-_LEAST_BLOOD_SHARE = 0.75
 
 
 def fitted(inputs: Inputs, options: Namespace) -> AnnData:
@@ -58,6 +55,9 @@ def analysed(adata: AnnData, inputs: Inputs, options: Namespace) -> AnnData:
     if inputs.kind not in UNSCALED:
         logger.info("Finding no markers, since the cells have neither counts nor logged values")
         return adata
+    may_be_blood = options.names == "blood" or (options.names == "auto" and inputs.gene_sets is None)
+    if may_be_blood and options.resolution is None and options.labels_key is None:
+        separate_major_types(adata)
     with _step("Finding markers"):
         tl.markers(adata, **inputs.matrix, gene_symbols=inputs.gene_symbols, n_jobs=options.threads)
     if inputs.gene_sets is not None:
@@ -67,7 +67,7 @@ def analysed(adata: AnnData, inputs: Inputs, options: Namespace) -> AnnData:
         with _step("Naming the OCs"):
             if options.names == "auto" and inputs.gene_sets is not None:
                 tl.annotate(adata, inputs.gene_sets)
-            elif options.names == "blood" or _is_blood(adata):
+            elif options.names == "blood" or is_blood(adata):
                 tl.annotate(adata, "blood")
             else:
                 logger.info(
@@ -94,6 +94,7 @@ def _filter_and_reduce(inputs: Inputs, options: Namespace) -> None:
         options.donor_key,
         inputs.variants,
         **inputs.matrix,
+        donor_deviations=None,  # the model weighs donors by their cells, and a small cohort has none to spare
         n_comps=options.n_pcs or _N_COMPS,
         n_genotype_comps=options.n_genotype_pcs,
         rng=options.seed,
@@ -103,10 +104,7 @@ def _filter_and_reduce(inputs: Inputs, options: Namespace) -> None:
     if genotype_pcs is not None:
         inputs.genotype_pcs, inputs.variants = genotype_pcs, None
     if len(removed := before.difference(as_text(inputs.adata.obs[options.donor_key].unique()))):
-        warn(
-            f"Quality control removed {len(removed)} of the {len(before)} donors: {examples(removed)}. "
-            "`--no-qc` turns it off."
-        )
+        warn(f"Quality control removed {len(removed)} of the {len(before)} donors: {examples(removed)}.")
 
 
 def _reduce(inputs: Inputs, options: Namespace) -> None:
@@ -129,21 +127,3 @@ def _genotype_pcs(variants: AnnData, donors: pd.Index, options: Namespace) -> pd
     variants = variants if has_cells.all() else variants[has_cells].copy()
     pp.filter_snps(variants)
     return pp.genotype_pca(variants, options.n_genotype_pcs, max_r2="auto", relatives="project", n_jobs=options.threads)
-
-
-def _is_blood(adata: AnnData) -> bool:
-    """Try the names of blood cells on a stand-in that shares the matrices, and see whether they clearly fit."""
-    trial = AnnData(
-        adata.X, adata.obs.copy(), adata.var, uns=dict(adata.uns), obsm=dict(adata.obsm), layers=dict(adata.layers)
-    )
-    if adata.raw is not None:
-        trial.raw = AnnData(adata.raw.X, var=adata.raw.var)
-    with warnings.catch_warnings(action="ignore"), noted_warnings():
-        try:
-            tl.annotate(trial, "blood")
-        except ValueError:
-            return False
-    sizes = get.composition(trial, normalize=False).sum()
-    names = get.annotation(trial)["name"].astype(str).reindex(sizes.index)
-    is_common = names.isin(_BLOOD_TYPES)
-    return names[is_common].nunique() > 1 and sizes[is_common].sum() >= _LEAST_BLOOD_SHARE * sizes.sum()

@@ -66,7 +66,7 @@ def _add_run_options(command: ArgumentParser) -> None:
     add("--layer", metavar="NAME", help="the layer with the counts (default: X)")
     add("--use-raw", action="store_true", help="take the counts from .raw")
     add = group.add_argument
-    add("--no-qc", action="store_true", help="filter no cells, donors or genes before a new PCA")
+    add("--no-qc", action="store_true", help="filter no cells or genes before a new PCA")
     add("--gene-symbols", metavar="COLUMN", help="the column of var with the genes' names")
     add(
         "--names",
