@@ -19,6 +19,14 @@ from nam._cli._blood import is_blood, separate_major_types
 pytestmark = pytest.mark.filterwarnings("default", "ignore:zarr v3")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _quick_steps():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(nam.tl, "fit", partial(nam.tl.fit, n_init=1, max_oc=8))
+        patch.setattr(nam.tl, "stability", partial(nam.tl.stability, n_resamples=2))
+        yield
+
+
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     sizes = {"n_donors": 16, "cells_per_donor": 60, "n_genes": 100, "n_variants": 300, "n_gc": 2, "n_oc": 2}

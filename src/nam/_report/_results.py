@@ -159,6 +159,8 @@ def _tables(adata: AnnData, key: str) -> dict[str, pd.DataFrame]:
         "searches": get.searches(adata, key=key),
         **{name: read(adata, key=key) for name, read in _ANALYSES.items() if has_result(adata, key, name)},
     }
+    if has_grouping(adata, key):  # these searches are for atoms, and only the best goes on to group the donors
+        tables["searches"] = tables["searches"].drop(columns="n_gc", errors="ignore")
     if "nam_qc" in adata.uns:
         tables["quality_control"] = pd.DataFrame(in_memory(adata.uns["nam_qc"]))
     return tables | {"cell_types": _cell_types(counts, tables)}
