@@ -34,6 +34,7 @@ def test_findings_give_the_true_shares_and_warn_of_a_batch(fitted_cohort):
     nam.tl.association(fitted_cohort, "seq_batch", n_permutations=199)
     found = findings(gather(fitted_cohort, "nam"))
     assert "The groups differ in the trait seq_batch" in found.sentences[-1]
+    assert "the genotypes" in found.sentences[1]
     assert "batch effect" in found.warnings[-1]
     oc, own, others = re.search(r"Larger[^:]*: OC (\d) at ([\d.]+)% against ([\d.]+)%", found.gcs["0"]).groups()
     shares = (obs["nam_oc"] == oc).groupby(obs["nam_gc"], observed=True).mean()

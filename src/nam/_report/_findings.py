@@ -12,6 +12,9 @@ _LEVEL = 0.05
 _MOST_NAMED = 3
 # A GC's centre is worth naming from this many standard deviations of a genotype PC.
 _LEAST_GENOTYPE_GAP = 1.0
+_VIEWS = {"composition": "the mix of cell types", "state": "the cells' states", "genotype": "the genotypes"}
+# Evidence below this many nats is too weak to mention.
+_LEAST_EVIDENCE = 3
 _TECHNICAL = re.compile(
     r"(?<![a-z])(batch|pool|site|lane|run|chip|plate|cent(re|er)|protocol|chemistry|library|study|dataset)(?![a-z])"
 )
@@ -38,10 +41,12 @@ def findings(results: Results) -> Findings:
             "distinct groups": ", which are distinct",
             "continuum": ", which are parts of a continuum",
             "no structure": ", which may be noise",
+            "unstable": ", which may be noise",
             "not tested": ", not yet tested",
         }.get(results.verdict, "")
     sentences = [
         results.verdict_summary,
+        *_view_sentences(results),
         f"The {counted(n_cells, 'cell')} fall into {counted(len(types), 'cluster')} (OCs){_names_among(types)}.",
         *_trait_sentences(results),
     ]
@@ -72,6 +77,14 @@ def _names_among(types: pd.DataFrame) -> str:
     return f", among them {_listed(names[:6])}" if names else ""
 
 
+def _view_sentences(results: Results) -> list[str]:
+    if "views" not in results.tables or len(results.tables["gcs"]) == 1:
+        return []
+    views = results.tables["views"].sort_values("evidence", ascending=False)
+    named = [_VIEWS.get(view, view) for view in views["view"][views["evidence"] >= _LEAST_EVIDENCE]]
+    return [f"The grouping rests on {_listed(named)}."] if named else []
+
+
 def _differing_traits(results: Results) -> pd.DataFrame:
     tests = results.tables.get("association", pd.DataFrame({"trait": [], "pval_adj": []}))
     return tests[tests["pval_adj"] < _LEVEL].sort_values("pval_adj")
@@ -100,7 +113,7 @@ def _batch_warnings(results: Results) -> list[str]:
 def _describe(results: Results, gc: str) -> str:
     donors = results.tables["donors"]
     is_member = (donors["gc"].astype(str) == gc).to_numpy()
-    parts = [*_abundances(results, gc, donors["donor"][is_member]), *_states(results, gc)]
+    parts = _abundances(results, gc, donors["donor"][is_member])
     pcs = donors[results.genotype_columns]
     gaps = ((pcs[is_member].mean() - pcs[~is_member].mean()) / pcs.std()).dropna()
     far = gaps[gaps.abs() >= _LEAST_GENOTYPE_GAP].sort_values(key=abs, ascending=False)[:_MOST_NAMED]
@@ -125,12 +138,3 @@ def _abundances(results: Results, gc: str, members: pd.Series) -> list[str]:
         named = [f"{titles[row.Index]} at {row.proportion:.1%} against {row.others:.1%}" for row in clear.itertuples()]
         sentences += [f"{word} share than in other donors: {_listed(named)}."] if named else []
     return sentences
-
-
-def _states(results: Results, gc: str) -> list[str]:
-    if (effects := results.tables.get("gc_effects")) is None:
-        return []
-    own = effects[(effects["gc"].astype(str) == gc) & (effects["kind"] == "state") & (effects["lower"] > 0)]
-    titles = oc_titles(results)
-    named = [titles.get(str(oc), str(oc)) for oc in own.nlargest(_MOST_NAMED, "effect")["oc"]]
-    return [f"The cells' state differs most in {_listed(named)}."] if named else []

@@ -10,7 +10,9 @@ from anndata import AnnData
 
 from nam import get
 from nam._store import (
+    column_coding,
     donor_embedding,
+    donor_views,
     fit_params,
     fitted_donors,
     has_grouping,
@@ -38,8 +40,11 @@ class Table(NamedTuple):
 
 TABLES = {
     "gcs": Table("Donors", "Groups of donors", "Each GC's size, and the means over its donors."),
-    "views": Table("Donors", "What the groups rest on", "The evidence for the GCs in each kind of data."),
-    "gc_effects": Table("Donors", "What sets each group apart", "Effects on each OC's abundance and state."),
+    "views": Table(
+        "Donors",
+        "What the groups rest on",
+        "How much better the GCs explain each kind of data than one group does, in nats.",
+    ),
     "gc_composition": Table("Donors", "Mean composition", "Each GC's mean proportion of each OC, with 95% intervals."),
     "association": Table(
         "Donors",
@@ -68,7 +73,6 @@ TABLES = {
         "Tested within each OC. The GCs come from the same cells, so p-values only rank genes.",
         "nam.tl.differential_expression(adata)",
     ),
-    "genotype_effects": Table("Cell types", "Genotype effects", "How far genotypes move the cells' states."),
     "stability": Table(
         "Diagnostics",
         "Stability",
@@ -126,7 +130,8 @@ def gather(adata: AnnData, key: str, traits: str | Iterable[str] | None = None) 
     with noted_warnings() as noted:
         tables, verdict, cohort = _tables(adata, key), get.verdict(adata, key=key), fitted_donors(adata, key)
     if traits is None:
-        known = usable_traits(adata, options["donor_key"], key)
+        dosages = column_coding(adata, key).query("role == 'genotype_effects'")["name"]
+        known = usable_traits(adata, options["donor_key"], key).drop(columns=list(dosages), errors="ignore")
     else:
         known = donor_level(adata, options["donor_key"], [traits] if isinstance(traits, str) else traits)
     warnings = [*fit.get("warnings", []), *np.asarray(adata.uns.get(RUN_WARNINGS, [])), *noted]
@@ -159,7 +164,10 @@ def _tables(adata: AnnData, key: str) -> dict[str, pd.DataFrame]:
         "searches": get.searches(adata, key=key),
         **{name: read(adata, key=key) for name, read in _ANALYSES.items() if has_result(adata, key, name)},
     }
-    if has_grouping(adata, key):  # these searches are for atoms, and only the best goes on to group the donors
+    if has_grouping(adata, key):
+        views = donor_views(adata, key)
+        tables["views"] = pd.DataFrame({"view": views.names, "evidence": views.evidence})
+        # These searches are for atoms, and only the best goes on to group the donors.
         tables["searches"] = tables["searches"].drop(columns="n_gc", errors="ignore")
     if "nam_qc" in adata.uns:
         tables["quality_control"] = pd.DataFrame(in_memory(adata.uns["nam_qc"]))

@@ -36,11 +36,10 @@ def _without_genotypes(results: Results) -> Results:
         name: table.drop(columns=hidden, errors="ignore") if name in ("donors", "gcs") else table
         for name, table in results.tables.items()
     }
-    dosages = results.tables.get("genotype_effects", pd.DataFrame()).get("variable", [])
     return replace(
         results,
         tables=tables,
-        traits=results.traits.drop(columns=[*hidden, *pc_columns(results.traits.columns), *dosages], errors="ignore"),
+        traits=results.traits.drop(columns=[*hidden, *pc_columns(results.traits.columns)], errors="ignore"),
         positions=None if results.genotype_columns else results.positions,
         genotype_columns=[],
         left_out=(*results.left_out, "Genotype PCs are left out."),
