@@ -20,14 +20,25 @@ def stored(request):
     return (ad.read_zarr if request.param.suffix == ".zarr" else ad.read_h5ad)(request.param)
 
 
+def applicable(module, stored):
+    """The module's functions, less those that must refuse this fit and do so with the reason."""
+    refusals = {} if "grouping" in stored.uns["nam"] else {"views": "needs a default fit"}
+    if not np.size(stored.uns["nam"]["donors"].get("genotype_effects", [])):
+        refusals["genotype_effects"] = "has no `genotype_effects`"
+    for name in refusals.keys() & module.__all__:
+        with pytest.raises(ValueError, match=refusals[name]):
+            getattr(module, name)(stored)
+    return [name for name in module.__all__ if name not in refusals]
+
+
 def test_every_table(stored):
-    assert [name for name in nam.get.__all__ if getattr(nam.get, name)(stored).empty] == []
+    assert [name for name in applicable(nam.get, stored) if getattr(nam.get, name)(stored).empty] == []
     assert nam.get.donors(stored)["gc"].to_dict() == dict(zip(stored.obs["donor"], stored.obs["nam_gc"], strict=True))
     assert nam.get.agreement(stored)["ari"].item() > 0.9
 
 
 def test_every_plot(stored):
-    for name in nam.pl.__all__:
+    for name in applicable(nam.pl, stored):
         figure = getattr(nam.pl, name)(stored, return_fig=True)
         assert any(ax.has_data() for ax in figure.axes), name
         plt.close(figure)

@@ -15,6 +15,7 @@ from ._blocks import check_values, count_stored, dask_row_bands, iter_row_blocks
 from ._gene_ids import match_genes, unversioned
 from ._gene_names import find_genes, gene_names
 from ._map import map_row_blocks
+from ._means import sample_means
 from ._projection import Projection, has_projection, project, store_projection
 from ._source import (
     COUNTS,
@@ -59,6 +60,7 @@ __all__ = [
     "project",
     "require_values",
     "row_totals",
+    "sample_means",
     "store_projection",
     "sum_counts",
     "sum_moments",

@@ -6,6 +6,7 @@ from ._grouping import (
     DonorViews,
     check_grouping,
     column_coding,
+    count_people,
     donor_embedding,
     donor_linkage,
     donor_views,
@@ -13,6 +14,7 @@ from ._grouping import (
     model_entries,
     model_rows,
     shift_variables,
+    view_scores,
 )
 from ._model import (
     atom_counts,
@@ -48,6 +50,7 @@ __all__ = [
     "check_grouping",
     "check_writable",
     "column_coding",
+    "count_people",
     "donor_embedding",
     "donor_gcs",
     "donor_linkage",
@@ -75,6 +78,7 @@ __all__ = [
     "stored_fit",
     "stored_params",
     "stored_result",
+    "view_scores",
     "write_cut",
     "write_fit",
     "write_gcs",

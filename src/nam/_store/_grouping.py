@@ -17,12 +17,8 @@ class DonorViews(NamedTuple):
     """The views that vary among the fitted donors. Arrays have a row for each donor of `fitted_donors`."""
 
     names: list[str]
-    is_variable: np.ndarray
-    """Whether each view is one of the user's `donor_variables`."""
     evidence: np.ndarray
     """In nats: how much better the GCs explain each view than a single group does."""
-    scores: np.ndarray
-    """Donors x views x GCs."""
     own_groups: np.ndarray | None
     """Donors x views: the clear groups in each view alone. None for a prediction."""
 
@@ -45,17 +41,34 @@ def check_grouping(adata: AnnData, key: str, purpose: str) -> None:
 def donor_views(adata: AnnData, key: str) -> DonorViews:
     """The views of a default fit."""
     fit = stored_fit(adata, key)
-    grouping, donors, code = fit["grouping"], fit["donors"], fit["coding"]
-    names = [*FIXED_VIEWS, *as_text(code.loc[code["role"] == "donor_variables", "name"]).unique()]
+    grouping, donors, names = fit["grouping"], fit["donors"], _view_names(adata, key)
     used = np.flatnonzero(grouping["varies"])
     own_groups = grouping["view_labels"][donors["rows"]][:, used] if "rows" in donors else None
-    return DonorViews(
-        [names[view] for view in used],
-        used >= len(FIXED_VIEWS),
-        grouping["evidence"][used],
-        donors["view_scores"][:, used],
-        own_groups,
+    return DonorViews([names[view] for view in used], grouping["evidence"][used], own_groups)
+
+
+def view_scores(adata: AnnData, key: str) -> dict[str, np.ndarray]:
+    """Donors x GCs of log scores in every view of a default fit, also in those that do not vary."""
+    return dict(
+        zip(_view_names(adata, key), stored_fit(adata, key)["donors"]["view_scores"].swapaxes(0, 1), strict=True)
     )
+
+
+def _view_names(adata: AnnData, key: str) -> list[str]:
+    """A variable whose name is taken, as by the view "state", gets a suffix."""
+    code, names = column_coding(adata, key), list(FIXED_VIEWS)
+    for variable in as_text(code.loc[code["role"] == "donor_variables", "name"]).unique():
+        name = variable
+        while name in (*names, "cell"):
+            name += "_variable"
+        names.append(name)
+    return names
+
+
+def count_people(adata: AnnData, key: str) -> int:
+    """The number of people that the GCs were learnt from."""
+    fit = stored_fit(adata, key)
+    return len(np.unique(fit["grouping"]["profiles"]["people"]) if "grouping" in fit else fit["donors"]["ids"])
 
 
 def donor_embedding(adata: AnnData, key: str) -> np.ndarray:

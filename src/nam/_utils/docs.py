@@ -17,7 +17,13 @@ _SHARED = {
         '>>> files = nam.datasets.simulate_files(".", **sizes)\n'
         '>>> adata = ad.read_h5ad(files["counts"])\n'
         ">>> nam.pp.pca(adata, 5)\n"
-        '>>> nam.tl.fit(adata, "donor", model="cam", n_init=1)'
+        '>>> nam.tl.fit(adata, "donor", n_init=1)'
+    ),
+    "coverage": "coverage\n    How often such intervals should hold the true value.",
+    "fit_with_snp": (
+        ">>> adata, _ = nam.datasets.simulate(n_donors=20, cells_per_donor=40, n_gc=1, n_oc=2)\n"
+        '>>> adata.obs["rs1"] = adata.obs["donor"].cat.codes % 3\n'
+        '>>> nam.tl.fit(adata, "donor", labels_key="true_oc", genotype_effects="rs1")'
     ),
     "small_fit": (
         ">>> adata, genotype_pcs = nam.datasets.simulate(n_donors=20, cells_per_donor=40, n_gc=2, n_oc=3)\n"

@@ -17,3 +17,8 @@ def pc_columns(columns: Iterable[Any]) -> list[Any]:
     """The columns that are named like a PC, in numeric order; empty when there is none."""
     named = [column for column in columns if pc_number(column) is not None]
     return sorted(named, key=lambda column: pc_number(column) or 0)
+
+
+def column_name(use_rep: str, column: int) -> str:
+    """What to call a column of the cells' representation, such as "PC1" or "X_scVI 1" for the first."""
+    return f"PC{column + 1}" if "pca" in use_rep.lower() else f"{use_rep} {column + 1}"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from nam._store import FittedDonors, fitted_donors, has_result, stored_result
+from nam._store import FittedDonors, fitted_donors, has_grouping, has_result, stored_result, view_scores
 from nam._utils.docs import shared_docs
 from nam._utils.recurrence import donor_stability
 
@@ -31,6 +31,8 @@ def donors(adata: AnnData, *, key: str = "nam") -> pd.DataFrame:
     ``genotype_evidence``, ``cell_evidence``
         The log odds of `gc` against `runner_up` that the genotypes and the cells each contribute.
         A negative value speaks for the runner-up.
+    ``composition_evidence``, ``state_evidence``, ``<variable>_evidence``
+        In a default fit: the two parts of ``cell_evidence``, and the log odds from each of `donor_variables`.
     ``stability``
         After :func:`nam.tl.stability`: how well the donor's GC matched its cluster in the other runs, from
         0 to 1 (the mean Jaccard index).
@@ -76,7 +78,9 @@ def donor_results(adata: AnnData, key: str, cohort: FittedDonors) -> pd.DataFram
     """The table of `donors` without the genotype PCs."""
     rows, best = np.arange(len(cohort.names)), cohort.gc_probabilities.argmax(1)
     names = cohort.gc_names[: cohort.n_gc].remove_unused_categories()
-    scores = (cohort.gc_log_prior + cohort.genotype_scores + cohort.cell_scores)[:, : cohort.n_gc]
+    sources = {"genotype": cohort.genotype_scores, "cell": cohort.cell_scores}
+    by_view = view_scores(adata, key) if has_grouping(adata, key) else {}
+    scores = sum((by_view or sources).values(), cohort.gc_log_prior)[:, : cohort.n_gc]
     scores[names.codes[best][:, None] == names.codes] = -np.inf
     second = scores.argmax(1)
     has_second = names.codes[second] != names.codes[best]
@@ -89,7 +93,7 @@ def donor_results(adata: AnnData, key: str, cohort: FittedDonors) -> pd.DataFram
         },
         index=cohort.names,
     )
-    for source, own in {"genotype": cohort.genotype_scores, "cell": cohort.cell_scores}.items():
+    for source, own in (sources | by_view).items():
         table[f"{source}_evidence"] = np.where(has_second, own[rows, best] - own[rows, second], np.nan)
     if has_result(adata, key, "stability"):
         # This is computed from the present GCs, so it holds even if some were merged since.

@@ -9,6 +9,7 @@ from nam._store import donor_gcs, donor_people
 from nam._utils.docs import shared_docs
 
 from ._composition import composition
+from ._regression import check_coverage
 
 # A GC's variation between donors is pulled towards that of the other GCs with the weight of this many donors.
 _BORROWED_DF = 4
@@ -27,8 +28,7 @@ def gc_composition(adata: AnnData, *, coverage: float = 0.95, key: str = "nam") 
     ----------
     adata
         A fitted object.
-    coverage
-        How often such intervals should hold the true mean.
+    {coverage}
     {key}
 
     Returns
@@ -41,9 +41,7 @@ def gc_composition(adata: AnnData, *, coverage: float = 0.95, key: str = "nam") 
     >>> list(nam.get.gc_composition(adata, coverage=0.9))
     ['gc', 'oc', 'proportion', 'lower', 'upper']
     """
-    if not 0 < coverage < 1:
-        msg = f"`coverage` must lie between 0 and 1, not {coverage!r}."
-        raise ValueError(msg)
+    check_coverage(coverage)
     counts = composition(adata, normalize=False, key=key)
     gc = donor_gcs(adata, key)
     by_person = counts.loc[gc.index].groupby([gc.cat.codes, donor_people(adata, key)[gc.index]]).sum()

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from nam import get
 from nam._store import stored_result
-from nam._utils.recurrence import LEAST_ARI, LEAST_STABILITY, pair_shares
+from nam._utils.recurrence import LEAST_STABILITY, pair_shares
 
 from ._colors import category_colors, color_bar
 from ._figure import Drawn, common_doc, finish, jitter, open_frame, panels
@@ -26,8 +26,8 @@ def stability(
 ) -> Drawn:
     """Draw how well the GCs recur in other searches and in resampled cohorts.
 
-    The first panel has a bar for each GC's stability and a point for each donor's. GCs that fail the test of
-    :func:`nam.get.verdict` are hatched, and should not be interpreted. The second shows how often each pair of
+    The first panel has :func:`nam.get.verdict` as its title, a bar for each GC's stability and a point for each
+    donor's. GCs that do not recur are hatched, and should not be interpreted. The second shows how often each pair of
     donors shares a GC, for at most 1,000 evenly spaced donors: stable GCs are dark blocks on white. The third has
     a point for each run. All three describe the whole fitted cohort.
 
@@ -69,17 +69,21 @@ def draw_verdict(panel: Axes, adata: AnnData, key: str) -> None:
     panel.axhline(LEAST_STABILITY, color="0.2", linestyle="--", linewidth=0.9)
     panel.set(xlim=(-0.7, len(gcs) - 0.3), ylim=(0, 1.04), yticks=np.linspace(0, 1, 5))
     label(panel, title=_headline(verdict), x="GC", y="Stability")
-    if not gcs["stable"].all():
+    if not gcs["stable"].all() or (len(gcs) > 1 and verdict["verdict"] in ("continuum", "no structure")):
         panel.title.set(color=_WARNING, fontweight="bold")
     name_ticks(panel, "x", gcs.index, room=3.2 / len(gcs) if text_width(gcs.index) > LINE else np.inf)
     open_frame(panel)
 
 
 def _headline(verdict: pd.Series) -> str:
-    if verdict["mean_ari"] < LEAST_ARI:
-        return f"The GCs may be noise: ARI {verdict['mean_ari']:.2f}"
-    doubt = f"{verdict['n_gc'] - verdict['n_stable']} of {counted(verdict['n_gc'], 'GC')} may be noise"
-    return {"stable": "Every GC recurs", "one group": "The donors stay in one GC"}.get(verdict["verdict"], doubt)
+    phrase, n_gc, n_doubtful = verdict["verdict"], verdict["n_gc"], verdict["n_gc"] - verdict["n_stable"]
+    if phrase == "continuum":
+        return "A continuum" if n_gc == 1 else "The GCs cut a continuum"
+    if phrase == "no structure":
+        return "No structure" if n_gc == 1 else "No structure: GCs may be noise"
+    if n_doubtful:
+        return f"{n_doubtful} of {n_gc} GCs may be noise"
+    return "Distinct groups" if phrase == "distinct groups" else "Every GC recurs"
 
 
 def _draw_pairs(panel: Axes, runs: np.ndarray, gcs: pd.Series, colors: dict[str, str]) -> None:
