@@ -26,6 +26,9 @@ PLOTS = {
     "trace": nam.pl.trace,
     "tree": nam.pl.atom_tree,
     "stability": nam.pl.stability,
+    "map": nam.pl.donor_map,
+    "donor tree": nam.pl.donor_tree,
+    "effects": nam.pl.gc_effects,
     "overview": nam.pl.overview,
 }
 
@@ -107,7 +110,7 @@ def test_goodness_of_fit_tells_a_good_fit_from_a_shifted_one(adata):
         assert (observed.min(), observed.max()) == (pcs.min(), pcs.max())
         return np.abs(curve - heights) @ np.diff(edges), np.median(np.abs(fitted - observed)) / pcs.std()
 
-    pcs = adata.obsm["X_pca"][:, 0]
+    pcs = adata.obsm["nam_corrected"][:, 0]
     assert np.less(misfit(), [0.2, 0.1]).all()
     pcs += pcs.std()
     assert np.greater(misfit(), [0.5, 0.8]).all()
@@ -116,7 +119,7 @@ def test_goodness_of_fit_tells_a_good_fit_from_a_shifted_one(adata):
 def test_goodness_of_fit_draws_each_chosen_donor_or_the_genotypes(adata):
     table = nam.get.donors(adata)
     axes = nam.pl.goodness_of_fit(adata, donors=table.index[[3, 1]], n_pcs=2, show=False)
-    own = adata.obsm["X_pca"][adata.obs["donor"] == table.index[1], 1]
+    own = adata.obsm["nam_corrected"][adata.obs["donor"] == table.index[1], 1]
     assert shown([axes[5].title]) == [f"Donor {table.index[1]}, {len(own)} cells"]
     np.testing.assert_allclose(axes[7].collections[0].get_offsets()[:, 1], np.sort(own))
     quantiles = nam.pl.goodness_of_fit(adata, "donors", show=False)[3]
@@ -125,7 +128,13 @@ def test_goodness_of_fit_draws_each_chosen_donor_or_the_genotypes(adata):
     assert np.median(np.abs(fitted - observed)) < 0.3 * observed.std()
 
 
+def test_a_default_fits_gcs_are_one_point_in_the_trace(adata):
+    (point,) = nam.pl.trace(adata, show=False)[1].lines
+    assert list(point.get_ydata()) == [adata.obs["nam_gc"].nunique()]
+
+
 def test_trace_has_a_line_for_each_search_and_the_best_on_top(adata):
+    nam.tl.fit(adata, "donor", overdispersion=False, n_init=2)
     table = nam.get.searches(adata, trace=True)
     table["elbo"] -= adata.uns["nam"]["elbo"]
     for ax, column in zip(nam.pl.trace(adata, show=False), ["elbo", "n_gc", "n_atoms"], strict=True):
@@ -152,14 +161,15 @@ def test_the_cut_crosses_one_branch_for_each_oc(adata, cut):
 
 def test_stability_marks_the_gcs_that_do_not_recur(adata):
     verdict, _, _ = nam.pl.stability(adata, show=False)
-    assert verdict.get_title() == "Every GC recurs"
+    assert verdict.get_title() == "Distinct groups"
     assert not any(bar.get_hatch() for bar in verdict.patches)
 
     labels, gcs = adata.uns["nam"]["stability"]["labels"], nam.get.donors(adata)["gc"]
     scattered = (gcs == "1").to_numpy()
     labels.iloc[scattered] = np.random.default_rng(0).integers(5, 9, labels[scattered].shape, np.int32)
+    adata.uns["nam"]["stability"]["params"]["gradient"] = 2.0
     verdict, pairs, runs = nam.pl.stability(adata, show=False)
-    assert verdict.get_title() == "1 of 2 GCs may be noise"
+    assert verdict.get_title() == "The GCs cut a continuum"
     assert [bool(bar.get_hatch()) for bar in verdict.patches] == [False, True]
     np.testing.assert_allclose([bar.get_height() for bar in verdict.patches], nam.get.gcs(adata)["stability"])
     image, edge = pairs.images[0].get_array(), (~scattered).sum()
@@ -189,12 +199,14 @@ def refitted(*, model="nam", n_genotype_pcs=5, max_gc=50, max_oc=50, **sizes):
     adata, pcs = small_cohort(**sizes)
     options = {"model": model, "n_genotype_pcs": n_genotype_pcs, "max_gc": max_gc, "max_oc": max_oc}
     nam.tl.fit(adata, "donor", pcs if model == "nam" else None, n_init=1, **options)
+    if model == "cam":
+        nam.tl.recut(adata, n_gc=2)
     nam.tl.stability(adata, n_resamples=2)
     return adata
 
 
 def predicted(adata, _):
-    new = ad.AnnData(obs=adata.obs[["donor"]][:200], obsm={"X_pca": adata.obsm["X_pca"][:200]})
+    new = ad.AnnData(obs=adata.obs[["donor"]][:600], obsm={"X_pca": adata.obsm["X_pca"][:600]})
     return nam.tl.predict(new, adata, copy=True)
 
 
@@ -204,24 +216,43 @@ def from_disk(adata, folder):
 
 
 def without_pcs(adata, _):
+    del adata.obsm["X_pca"], adata.obsm["nam_corrected"]
+    return adata
+
+
+def only_long_labels(*_):
+    adata = small_cohort(n_oc=12)[0]
+    adata.rename_categories("true_oc", [f"effector memory CD8-positive, alpha-beta T cell {n}" for n in range(12)])
     del adata.obsm["X_pca"]
+    nam.tl.fit(adata, "donor", labels_key="true_oc")
+    nam.tl.recut(adata, n_gc=2)
+    nam.tl.stability(adata, n_resamples=2)
     return adata
 
 
 NO_GENOTYPES = dict.fromkeys(["genotypes", "donor fit"], "genotypes")
+NO_CELLS, ONE_GC = ["umap", "grid", "cell fit"], {"effects": "single GC"}
 # How to make each object, and the errors of the plots that cannot apply to it.
 OBJECTS = {
     "cam": (lambda *_: refitted(model="cam"), NO_GENOTYPES),
-    "one donor": (lambda *_: refitted(n_donors=1, n_gc=1, cells_per_donor=200), {"donor fit": "do not vary"}),
-    "one of each": (lambda *_: refitted(max_gc=1, max_oc=1, n_genotype_pcs=1, n_pcs=1), {"tree": "single atom"}),
-    "view": (lambda adata, _: adata[(adata.obs["nam_oc"] == "1") & (adata.obs["nam_gc"] == "1")], {}),
-    "one cell": (lambda adata, _: adata[:1].copy(), dict.fromkeys(["umap", "grid"], "needs 5 cells")),
+    "one donor": (
+        lambda *_: refitted(n_donors=1, n_gc=1, cells_per_donor=200),
+        ONE_GC | {"donor fit": "do not vary", "donor tree": "single donor"},
+    ),
+    "one of each": (
+        lambda *_: refitted(max_gc=1, max_oc=1, n_genotype_pcs=1, n_pcs=1),
+        ONE_GC | {"tree": "single atom"},
+    ),
+    "view": (lambda adata, _: adata[(adata.obs["nam_oc"] == "1") & (adata.obs["nam_gc"] == "1")], ONE_GC),
+    "one cell": (lambda adata, _: adata[:1].copy(), ONE_GC | dict.fromkeys(["umap", "grid"], "needs 5 cells")),
     "predicted": (predicted, NO_GENOTYPES | {"stability": "nam.tl.stability"}),
     "from disk": (from_disk, {}),
-    "without PCs": (without_pcs, dict.fromkeys(["umap", "grid", "cell fit"], "has lost 'X_pca'")),
+    "without PCs": (without_pcs, dict.fromkeys(NO_CELLS, "has lost 'X_pca'")),
+    "only long labels": (only_long_labels, NO_GENOTYPES | dict.fromkeys(NO_CELLS, "no PCA")),
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*only abundances are compared")
 @pytest.mark.parametrize("kind", OBJECTS)
 def test_each_plot_draws_or_says_why_not_and_the_overview_leaves_it_out(adata, tmp_path, kind):
     make, errors = OBJECTS[kind]
@@ -235,8 +266,10 @@ def test_each_plot_draws_or_says_why_not_and_the_overview_leaves_it_out(adata, t
         else:
             figure = plot(adata, return_fig=True)
             assert all(panel.has_data() for panel in figure.axes), name
+            if kind == "only long labels":
+                assert_legible(figure)
             plt.close(figure)
-    assert len(figure.axes) == 6 - len(errors.keys() & {"umap", "genotypes", "tree", "stability"})
+    assert len(figure.axes) == 6 - len(errors.keys() & {"umap", "tree", "stability"})
     assert_legible(figure)
     assert adata.is_view == was_view
 
@@ -269,8 +302,9 @@ def test_bad_input_is_named(adata, plot, message):
 def test_no_gc_passes_when_the_partition_does_not_recur(fitted_cohort):
     nam.tl.stability(fitted_cohort, n_resamples=2)
     fitted_cohort.uns["nam"]["stability"]["table"]["ari"] = 0.1
+    fitted_cohort.uns["nam"]["stability"]["params"]["gradient"] = 1.0
     verdict, _, _ = nam.pl.stability(fitted_cohort, show=False)
-    assert verdict.get_title() == "The GCs may be noise: ARI 0.10"
+    assert verdict.get_title() == "No structure: GCs may be noise"
     assert all(bar.get_hatch() for bar in verdict.patches)
 
 

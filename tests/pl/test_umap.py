@@ -66,14 +66,20 @@ def test_a_small_cohort_is_embedded_once_for_all_plots(fitted_cohort, umap_runs)
     panel = nam.pl.umap_grid(fitted_cohort.copy(), show=False)[0]
     nam.pl.overview(fitted_cohort[:], show=False)
     (points,) = umap_runs
-    pcs = fitted_cohort.obsm["X_pca"]
-    np.testing.assert_allclose(points, (pcs - pcs.mean(0)) / pcs.std(0, ddof=1), atol=1e-4)
+    np.testing.assert_array_equal(points, fitted_cohort.obsm["nam_corrected"])
     assert set(map(tuple, places(panel))) < set(map(tuple, places(whole)))
     assert not [name for name in fitted_cohort.obsm if "umap" in name]
 
-    fitted_cohort.obsm["X_pca"][0] += 1
+    fitted_cohort.obsm["nam_corrected"][0] += 1
     nam.pl.umap(fitted_cohort, show=False)
     assert len(umap_runs) == 2
+
+
+def test_a_fit_without_shifts_is_embedded_in_its_standardised_pcs(fitted_cohort, umap_runs):
+    nam.tl.fit(fitted_cohort, "donor", overdispersion=False, n_init=1)
+    nam.pl.umap(fitted_cohort, show=False)
+    pcs = fitted_cohort.obsm["X_pca"]
+    np.testing.assert_allclose(umap_runs[0], (pcs - pcs.mean(0)) / pcs.std(0, ddof=1), atol=1e-4)
 
 
 def test_of_a_large_cohort_only_the_drawn_cells_are_embedded(fitted_cohort, umap_runs):

@@ -2,7 +2,11 @@
 
 from ._atom_tree import atom_tree
 from ._composition import composition
+from ._donor_map import donor_map
+from ._donor_tree import donor_tree
 from ._enrichment import enrichment
+from ._gc_effects import gc_effects
+from ._genotype_effects import genotype_effects
 from ._genotypes import genotypes
 from ._goodness_of_fit import goodness_of_fit
 from ._marker_boxplot import marker_boxplot
@@ -19,7 +23,11 @@ from ._volcano import volcano
 __all__ = [
     "atom_tree",
     "composition",
+    "donor_map",
+    "donor_tree",
     "enrichment",
+    "gc_effects",
+    "genotype_effects",
     "genotypes",
     "goodness_of_fit",
     "marker_boxplot",

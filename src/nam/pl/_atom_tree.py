@@ -11,6 +11,7 @@ from ._text import LINE, color_legend, counted, label, legend_width, name_ticks,
 from ._tree_data import DrawnTree, tree_to_draw
 
 _ABOVE_CUT = "0.6"
+_LINEAR_BELOW = 0.1
 
 
 @common_doc
@@ -20,7 +21,7 @@ def atom_tree(
     """Draw the tree that joins atoms into OCs, with a dashed line at the present cut.
 
     Atoms are the model's Gaussian components. Two branches meet at the `resolution` of :func:`nam.tl.recut` up to
-    which they are one OC, on a square-root scale. Groups that do not overlap meet at 0. An atom's dot grows with
+    which they are one OC, on a logarithmic scale. Groups that do not overlap meet at 0. An atom's dot grows with
     its share of the fitted cells. If you have split OCs or moved cells by hand, the tree is grey.
 
     Parameters
@@ -50,7 +51,8 @@ def draw_tree(panel: Axes, tree: DrawnTree, colors: dict[str, str]) -> list[int]
     members = [[atom] for atom in range(n_atoms)]
     for first, second in tree.pairs:
         members.append(members[first] + members[second])
-    floor = 1.35 * max(tree.heights.max(), tree.resolution or 1)
+    floor = max(tree.heights.max(), tree.resolution or 1, 1)
+    floor *= _margin(floor) ** 2
     x, y = list(np.argsort(members[-1]).astype(float)), [floor] * n_atoms + list(tree.heights)
     n_joined = n_atoms - tree.n_branches
     # A branch has its OC's colour until it joins another OC.
@@ -68,10 +70,12 @@ def draw_tree(panel: Axes, tree: DrawnTree, colors: dict[str, str]) -> list[int]
     bounds = [floor, *tree.heights, 0]
     cut = tree.resolution or (bounds[n_joined] + bounds[n_joined + 1]) / 2
     panel.axhline(cut, color="0.2", linestyle="--", linewidth=0.9)
-    panel.set_yscale("function", functions=(lambda r: np.sign(r) * np.sqrt(np.abs(r)), lambda h: h * np.abs(h)))
-    ticks = [tick for tick in (0, 0.1, 0.5, 1, 2, 4, 8, 16, 32, 64) if tick == 0 or floor / 150 < tick < floor]
-    panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-    panel.set(xlim=(-0.8, n_atoms - 0.2), ylim=(1.1 * floor, -0.001 * floor), xticks=[])
+    panel.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
+    steps = (1, 3) if floor < 100 else (1,)
+    ticks = [0, *(step * 10.0**power for power in range(-1, 7) for step in steps if step * 10.0**power < floor)]
+    panel.set_yticks(ticks, [f"{tick:,g}" for tick in ticks])
+    panel.minorticks_off()
+    panel.set(xlim=(-0.8, n_atoms - 0.2), ylim=(floor * _margin(floor), -0.2 * _LINEAR_BELOW), xticks=[])
     panel.spines[["top", "right", "bottom"]].set_visible(False)
     panel.tick_params(axis="x", length=0)
     title = f"{n_atoms} atoms in {counted(len(set(tree.ocs)), 'OC')}"
@@ -79,3 +83,8 @@ def draw_tree(panel: Axes, tree: DrawnTree, colors: dict[str, str]) -> list[int]
         panel, title=f"{n_atoms} atoms, before relabelling" if tree.is_regrouped else title, x="Atoms", y="Resolution"
     )
     return members[-1]
+
+
+def _margin(height: float) -> float:
+    """The factor that adds about a twentieth to an axis that reaches `height`."""
+    return (3 * height / _LINEAR_BELOW) ** 0.05

@@ -14,7 +14,7 @@ from ._colors import category_colors
 from ._figure import Drawn, common_doc, even_columns, finish, open_frame, panels
 from ._plot_data import drawn_labels
 from ._stacks import Stacks
-from ._text import color_legend, label, legend_width, name_ticks, text_width
+from ._text import LINE, color_legend, label, legend_width, name_ticks, text_width, wrap
 
 _PAGE_WIDTH = 13
 
@@ -60,8 +60,10 @@ def _draw_intervals(adata: AnnData, key: str, ax: Axes | None) -> list[Axes]:
     ocs = present(drawn_labels(adata, key)["oc"])
     table, colors = gc_composition(adata, key=key), category_colors(adata, f"{key}_gc")
     gcs = present(table["gc"])
-    width = max(1.4, len(gcs) * (text_width(gcs) + 0.08), 1.15 * text_width(f"OC {oc}" for oc in ocs)) + 0.9
-    axes = panels(ax, (width, 2.1), len(ocs), even_columns(len(ocs), max(int(_PAGE_WIDTH / width), 1)))
+    titles = {oc: wrap(f"OC {oc}", 28) for oc in ocs}
+    width = max(1.4, len(gcs) * (text_width(gcs) + 0.08), 1.15 * text_width(titles.values())) + 0.9
+    height = 2.1 + LINE * max(title.count("\n") for title in titles.values())
+    axes = panels(ax, (width, height), len(ocs), even_columns(len(ocs), max(int(_PAGE_WIDTH / width), 1)))
     for panel, oc in zip(axes, ocs, strict=True):
         own, x = table[table["oc"] == oc], np.arange(len(gcs))
         panel.bar(x, own["proportion"], 0.75, color=[colors.get(gc, "0.6") for gc in gcs])
@@ -69,7 +71,7 @@ def _draw_intervals(adata: AnnData, key: str, ax: Axes | None) -> list[Axes]:
         panel.set(xlim=(-0.7, len(gcs) - 0.3), ylim=(0, 1.05 * own["upper"].max()))
         panel.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
         panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-        label(panel, title=f"OC {oc}", x="GC", y="Share of cells")
+        label(panel, title=titles[oc], x="GC", y="Share of cells")
         name_ticks(panel, "x", gcs)
         open_frame(panel)
     return axes

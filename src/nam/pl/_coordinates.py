@@ -8,8 +8,9 @@ from anndata import AnnData
 from scipy import sparse
 
 from nam._matrix import get_matrix, iter_row_blocks
-from nam._store import donor_gcs, fit_params, fitted_donors, standardization
+from nam._store import CORRECTED, donor_gcs, fit_params, fitted_donors, standardization
 from nam._utils import in_memory, is_dask
+from nam._utils.pc_names import column_name
 
 from ._plot_data import NothingToDrawError
 
@@ -25,38 +26,45 @@ def stored_umap(adata: AnnData, rows: np.ndarray) -> np.ndarray | None:
 
 def cells_to_embed(adata: AnnData, rows: np.ndarray, key: str) -> np.ndarray:
     """These cells without their donors' shifts if the fit stored that, and otherwise as the model saw them."""
-    if (name := f"{key}_corrected") in adata.obsm:
-        values = _leading_columns(adata, name, rows, adata.obsm[name].shape[1])
-    else:
-        values = cell_pcs(adata, rows, key, standardized=True).to_numpy()
+    values = cell_pcs(adata, rows, key).to_numpy()
+    if not has_corrected(adata, key):
+        scaling = standardization(adata, key, "cells")
+        values = (values - scaling["centre"]) / scaling["scale"]
     if not np.isfinite(values).all():
         msg = "Some cells have NaN or infinite values where the fit saw numbers. Run `nam.tl.fit` on this object."
         raise NothingToDrawError(msg)
     return values
 
 
-def cell_pcs(adata: AnnData, rows: np.ndarray, key: str, *, standardized: bool = False) -> pd.DataFrame:
-    """These cells in the columns that the fit used, in the user's units or the model's."""
-    params, scaling = fit_params(adata, key), standardization(adata, key, "cells")
-    name = params["use_rep"]
-    if name != "X" and name not in adata.obsm:
-        msg = f"`adata.obsm` has lost {name!r}, which the fit used. Restore it or run `nam.tl.fit` again."
+def has_corrected(adata: AnnData, key: str) -> bool:
+    """Whether `obsm` has the cells less their donors' shifts."""
+    return f"{key}_{CORRECTED}" in adata.obsm
+
+
+def cell_pcs(adata: AnnData, rows: np.ndarray, key: str) -> pd.DataFrame:
+    """These cells in the columns that the fit used and the user's units, less their shifts if those are known."""
+    params, columns = fit_params(adata, key), standardization(adata, key, "cells")["columns"]
+    if not (name := params["use_rep"]):
+        msg = "This fit has cell types but no PCA, so its cells have no places. Run `nam.pp.pca` and fit again."
         raise NothingToDrawError(msg)
-    if not len(columns := scaling["columns"]):
+    if not len(columns):
         msg = f"All cells of the fit are equal in {name!r}. Fit on another `use_rep`."
         raise NothingToDrawError(msg)
-    values = _leading_columns(adata, name, rows, int(params["n_pcs"]))[:, columns]
-    if standardized:
-        values = (values - scaling["centre"]) / scaling["scale"]
-    prefix = "PC" if "pca" in name.lower() else f"{name} "
-    return pd.DataFrame(values, columns=[f"{prefix}{column + 1}" for column in columns])
+    if has_corrected(adata, key):
+        values = _leading_columns(adata, f"{key}_{CORRECTED}", rows, len(columns))
+    elif name == "X" or name in adata.obsm:
+        values = _leading_columns(adata, name, rows, int(params["n_pcs"]))[:, columns]
+    else:
+        msg = f"`adata.obsm` has lost {name!r}, which the fit used. Restore it or run `nam.tl.fit` again."
+        raise NothingToDrawError(msg)
+    return pd.DataFrame(values, columns=[column_name(name, column) for column in columns])
 
 
 def donor_pcs(adata: AnnData, key: str) -> pd.DataFrame:
     """The genotype PCs of the donors that have cells in `adata`."""
     table = fitted_donors(adata, key).genotype_pcs
     if table.columns.empty:
-        msg = 'This fit has no genotypes. Run `nam.tl.fit` with `genotype_pcs` and `model="nam"`.'
+        msg = "This fit has no genotypes. Run `nam.tl.fit` with `genotype_pcs`, or draw `nam.pl.donor_map`."
         raise NothingToDrawError(msg)
     table = table[table.index.isin(donor_gcs(adata, key).index)].dropna()
     if table.empty:

@@ -35,6 +35,7 @@ def goodness_of_fit(
 
     The density is what the fitted atoms or GCs predict (the posterior predictive), mixed as they are among the
     cells or donors drawn. A histogram leaves out the outermost 0.1% on each side; a Q-Q plot shows them.
+    The atoms of a default fit describe the cells less their donors' shifts, so ``obsm["nam_corrected"]`` is drawn.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from nam._store import atom_probabilities, fitted_donors, has_other_pca, posterior, standardization
 
-from ._coordinates import cell_pcs, donor_pcs
+from ._coordinates import cell_pcs, donor_pcs, has_corrected
 from ._plot_data import NothingToDrawError
 
 
@@ -38,7 +38,7 @@ class Marginal(NamedTuple):
 
 def cell_marginals(adata: AnnData, rows: np.ndarray, key: str) -> list[Marginal]:
     """The PCs of these cells, against the atoms in the proportions that they have among them."""
-    if has_other_pca(adata, adata, key):
+    if not has_corrected(adata, key) and has_other_pca(adata, adata, key):
         msg = "The PCA was computed again after the fit, whose atoms do not describe it. Run `nam.tl.fit` again."
         raise NothingToDrawError(msg)
     weights = atom_probabilities(adata, key)[rows].sum(0, dtype=np.float64)

@@ -13,6 +13,7 @@ from nam.get import searches
 from ._atom_tree import draw_tree
 from ._colors import category_colors, present_colors
 from ._coordinates import donor_pcs
+from ._donor_map import donors_to_draw, draw_donor_map
 from ._embedding import MAX_CELLS, embed
 from ._figure import Drawn, common_doc, finish, panels
 from ._genotypes import LEGEND_ROWS, draw_genotypes
@@ -20,7 +21,7 @@ from ._paint import Paint
 from ._plot_data import NothingToDrawError, drawn_labels
 from ._stability import draw_verdict
 from ._stacks import Stacks
-from ._text import FONT_SIZE, color_legend, counted
+from ._text import FONT_SIZE, color_legend, counted, legend_width
 from ._trace import draw_elbo
 from ._tree_data import tree_to_draw
 from ._umap import draw_umap
@@ -41,6 +42,7 @@ def overview(
 ) -> Drawn:
     """Draw a fit on one page: cells, donors, compositions, the atom tree, the searches and stability.
 
+    Donors lie by their genotype PCs, or without those on :func:`nam.pl.donor_map`.
     A panel that does not apply is left out, such as stability before :func:`nam.tl.stability`.
 
     Parameters
@@ -65,7 +67,7 @@ def overview(
     drawers = list(parts.values())
     rows = [row for row in (drawers[:2], [compositions], drawers[2:]) if row]
     heights = [4.4, 2.9, 2.8][: len(rows)]
-    size = max(12, stacks.width + 1), sum(heights) / len(rows)
+    size = max(12, stacks.width + 1, 10.5 + legend_width(stacks.oc_colors, LEGEND_ROWS)), sum(heights) / len(rows)
     places = panels(ax, size, len(rows), margin=(0, 0.6), heights=heights)
     axes = []
     for place, row in zip(places, rows, strict=True):
@@ -107,7 +109,11 @@ def _parts(
             if pcs.shape[1] == 1 and len(colors) > _MOST_NAMED_GCS:
                 panel.set_yticks([])
 
-        parts["genotypes"] = genotypes
+        parts["donors"] = genotypes
+    if "donors" not in parts:
+        with suppress(NothingToDrawError):
+            points, cells = donors_to_draw(adata, key)
+            parts["donors"] = lambda panel: draw_donor_map(panel, points, Paint(adata, f"{key}_gc", cells, key))
     with suppress(NothingToDrawError):
         tree = tree_to_draw(adata, key)
         parts["tree"] = lambda panel: draw_tree(panel, tree, category_colors(adata, f"{key}_oc"))

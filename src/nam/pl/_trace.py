@@ -5,6 +5,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from nam._store import has_grouping
 from nam.get import searches
 
 from ._figure import Drawn, common_doc, finish, open_frame, panels
@@ -20,7 +21,8 @@ def trace(
 
     The ELBO (evidence lower bound) is the score that a search raises. It is drawn as its distance from the final
     one, on a scale that is logarithmic beyond 1. On more than 30,000 cells only the best search is run to its
-    end, so the others stop well below it.
+    end, so the others stop well below it. A default fit searches for atoms only and then groups the donors
+    once, so its GCs are a single point.
 
     Parameters
     ----------
@@ -36,6 +38,10 @@ def trace(
     draw_elbo(axes[0], table)
     counts = {"n_gc": "GCs", "n_atoms": "atoms"}
     for panel, (column, noun), limit in zip(axes[1:], counts.items(), truncation(adata, key), strict=True):
+        if column == "n_gc" and has_grouping(adata, key):
+            _draw_final_gcs(panel, table[table["best"]].iloc[-1:])
+            label(panel, title="GCs are found after the search", x="Iteration", y="Number of GCs")
+            continue
         _draw_searches(panel, table, column)
         panel.set_ylim(0, 1.1 * table[column].max())
         panel.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -56,6 +62,12 @@ def draw_elbo(panel: Axes, table: pd.DataFrame) -> None:
     if len(panel.lines) > 1:
         handles, names = [panel.lines[-1], panel.lines[0]], ["Best search", "Others"]
         panel.legend(handles, names, loc="best", frameon=False, fontsize=FONT_SIZE)
+
+
+def _draw_final_gcs(panel: Axes, end: pd.DataFrame) -> None:
+    _draw_searches(panel, end, "n_gc")
+    panel.set(xlim=(0, 1.05 * max(end["iteration"].item(), 1)), ylim=(0, 1.1 * end["n_gc"].item()))
+    panel.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
 
 def _draw_searches(panel: Axes, table: pd.DataFrame, column: str) -> None:
