@@ -15,7 +15,11 @@ def analysed_cohort(folder):
     adata, genotype_pcs = nam.pp.recipe(
         ad.read_h5ad(files["counts"]), "donor", files["genotypes"], n_comps=3, n_genotype_comps=2
     )
-    nam.tl.fit(adata, "donor", genotype_pcs, n_init=2)
+    donors = adata.obs["donor"].cat.codes.to_numpy()
+    adata.obs["pool"] = pd.Categorical.from_codes(donors % 2, ["A", "B"])
+    adata.obs["age"], adata.obs["rs1"] = 20.0 + donors * 7 % 16, donors % 3
+    columns = {"covariates": "pool", "donor_variables": "age", "genotype_effects": "rs1"}
+    nam.tl.fit(adata, "donor", genotype_pcs, **columns, n_init=2)
     nam.tl.markers(adata)
     nam.tl.enrich(adata, files["gene_sets"])
     nam.tl.annotate(adata)

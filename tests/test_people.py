@@ -23,3 +23,5 @@ def test_a_person_that_varies_within_a_donor_or_is_lost_is_refused():
     del adata.obs["person"]
     with pytest.raises(KeyError, match="lost the column 'person'"):
         donor_people(adata, "nam")
+    adata.uns["nam"]["params"]["predicted"] = True
+    assert donor_people(adata, "nam").is_unique

@@ -11,11 +11,11 @@ from cohorts import labels
 
 import nam
 
-FORMAT_1 = Path(__file__).parent / "data" / "format_1.h5ad"
+FORMATS = sorted((Path(__file__).parent / "data").glob("format_*.h5ad"))
 OTHERS = sorted(Path(folder).iterdir()) if (folder := os.environ.get("NAM_STORED_FITS")) else []
 
 
-@pytest.fixture(params=[FORMAT_1, *OTHERS], ids=lambda path: path.name)
+@pytest.fixture(params=[*FORMATS, *OTHERS], ids=lambda path: path.name)
 def stored(request):
     return (ad.read_zarr if request.param.suffix == ".zarr" else ad.read_h5ad)(request.param)
 

@@ -93,6 +93,11 @@ def test_stacks_are_each_named_donors_shares_grouped_by_gc(adata):
     assert shown(ax.texts) == ["GC 0", "GC 1"]
 
 
+def test_a_donor_without_labelled_cells_gets_no_stack(adata):
+    adata.obs.loc[adata.obs["donor"] == adata.obs["donor"].iloc[0], "nam_oc"] = np.nan
+    assert nam.pl.composition(adata, show=False).get_xlabel().startswith("29 donors")
+
+
 def test_intervals_are_those_of_the_table(adata):
     axes = nam.pl.composition(adata, "gc", show=False)
     for ax, (oc, rows) in zip(axes, nam.get.gc_composition(adata).groupby("oc", observed=True), strict=True):
@@ -157,6 +162,12 @@ def test_the_cut_crosses_one_branch_for_each_oc(adata, cut):
     for (x, _), color in zip(dots.get_offsets(), hexes(dots.get_facecolors()), strict=True):
         oc = adata.obs["nam_oc"][adata.obs["nam_atom"] == names[int(x)]].mode()[0]
         assert color == adata.uns["nam_oc_colors"][int(oc)]
+
+
+def test_an_emptied_atom_is_not_counted_as_an_oc(adata):
+    fit, n_oc = adata.uns["nam"], adata.obs["nam_oc"].nunique()
+    fit["oc_of_atoms"][-1], fit["posterior"]["atom_weights"][-1] = n_oc, 1e-12
+    assert nam.pl.atom_tree(adata, show=False).get_title().endswith(f"in {n_oc} OCs")
 
 
 def test_stability_marks_the_gcs_that_do_not_recur(adata):

@@ -161,6 +161,13 @@ def test_many_clusters_and_odd_names_stay_legible(crowded, name):
     assert any("$" in text for text in shown(drawn_texts(figure)))
 
 
+@pytest.mark.parametrize("plot", [nam.pl.enrichment, nam.pl.volcano, nam.pl.pseudobulk_heatmap])
+def test_long_names_of_ocs_fit_in_the_titles(adata, plot):
+    adata, long_name = adata.copy(), "effector memory CD8-positive, alpha-beta T cell, terminally differentiated"
+    adata.rename_categories("nam_oc", [f"{long_name} {oc}" for oc in adata.obs["nam_oc"].cat.categories])
+    assert_legible(plot(adata, return_fig=True))
+
+
 @pytest.mark.parametrize("name", PLOTS)
 def test_a_given_ax_is_used_and_nothing_global_changes(adata, name, monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: pytest.fail("shown"))

@@ -42,8 +42,10 @@ def donor_people(adata: AnnData, key: str) -> pd.Series:
     """
     donors = cell_labels(adata, key)["donor"].cat
     people = np.arange(len(donors.categories))
-    person_key = stored_fit(adata, key)["params"].get("person_key")
-    if person_key is not None:
+    params = stored_fit(adata, key)["params"]
+    person_key = params.get("person_key")
+    # New donors need not have the reference's column.
+    if person_key is not None and (person_key in adata.obs.columns or "predicted" not in params):
         if person_key not in adata.obs.columns:
             msg = f"`adata.obs` has lost the column {person_key!r}, the fit's `person_key`. Restore it."
             raise KeyError(msg)

@@ -73,7 +73,9 @@ def verdict(adata: AnnData, *, key: str = "nam") -> pd.Series:
             )
         if (n_people := count_people(adata, key)) < _ENOUGH_PEOPLE:
             who = f"{n_people} {'donor' if n_people == 1 else 'donors'}"
-            who = who if n_people == table["n_donors"].sum() else f"samples of {n_people} people"
+            who = (
+                who if n_people == table["n_donors"].sum() else f"{n_people} {'person' if n_people == 1 else 'people'}"
+            )
             doubt = "confirm this in another cohort" if phrase == "distinct groups" else "there are too few to tell"
             sentences.append(f"With only {who}, {doubt}.")
     if has_grouping(adata, key) and not is_prediction(adata, key):
@@ -103,11 +105,10 @@ def _judge_several(table: pd.DataFrame, figures: dict[str, float]) -> tuple[str,
     if recurs and figures["null_distance"] >= figures["required_distance"]:
         lead = f"The GCs beat cohorts without groups by {figures['null_distance']:.1f} standard deviations."
         return "distinct groups", ["The donors form distinct groups.", lead, f"{recurrence}.", *doubts]
-    reason = (
-        f"They recur {ari}, but are not clearly further apart than cuts through a cohort without groups."
-        if recurs
-        else f"Resampled cohorts are grouped in other ways {ari}."
-    )
+    if recurs:
+        reason = f"They recur {ari}, but are not clearly further apart than cuts through a cohort without groups."
+    else:
+        reason = f"{'Only one' if stable.any() else 'None'} of them recurs in resampled cohorts {ari}."
     if figures["gradient"] > _LEAST_GRADIENT:
         return "continuum", [f"The donors vary along a common axis, and the {n_gc} GCs are cuts through it.", reason]
     return "no structure", [f"The {n_gc} GCs may be noise.", reason]

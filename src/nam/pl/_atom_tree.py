@@ -78,7 +78,7 @@ def draw_tree(panel: Axes, tree: DrawnTree, colors: dict[str, str]) -> list[int]
     panel.set(xlim=(-0.8, n_atoms - 0.2), ylim=(floor * _margin(floor), -0.2 * _LINEAR_BELOW), xticks=[])
     panel.spines[["top", "right", "bottom"]].set_visible(False)
     panel.tick_params(axis="x", length=0)
-    title = f"{n_atoms} atoms in {counted(len(set(tree.ocs)), 'OC')}"
+    title = f"{n_atoms} atoms in {counted(tree.n_ocs, 'OC')}"
     label(
         panel, title=f"{n_atoms} atoms, before relabelling" if tree.is_regrouped else title, x="Atoms", y="Resolution"
     )

@@ -8,6 +8,8 @@ from nam._utils import examples
 from nam._utils.selection import present, select
 from nam.get import differential_expression
 
+from ._text import wrap
+
 
 def one_contrast(
     adata: AnnData, oc: str | int | None, gc: str | int | None, gene_symbols: str | None, key: str
@@ -28,7 +30,7 @@ def one_contrast(
 def contrast_title(table: pd.DataFrame) -> str:
     """The name of the one contrast in `table`."""
     oc, gc, reference = table.iloc[0][["oc", "gc", "reference"]]
-    return f"OC {oc}: GC {gc} against {'the rest' if reference == 'rest' else f'GC {reference}'}"
+    return wrap(f"OC {oc}: GC {gc} against {'the rest' if reference == 'rest' else f'GC {reference}'}", 45)
 
 
 def minus_log10(pvals: pd.Series) -> np.ndarray:

@@ -16,7 +16,7 @@ from nam.get import enrichment as get_enrichment
 from ._colors import category_colors, color_bar
 from ._contrast import minus_log10
 from ._figure import Drawn, common_doc, finish, panels
-from ._text import FONT_SIZE, label, name_ticks, text_width, wrap
+from ._text import FONT_SIZE, LINE, label, name_ticks, text_width, wrap
 
 _STRENGTH = "-log10 adjusted p"
 # MSigDB writes a set's name in capitals after that of its collection, as in GOBP_T_CELL_ACTIVATION.
@@ -77,7 +77,9 @@ def enrichment(
 
     colors = category_colors(adata, f"{key}_oc")
     row = 0.15 * max(text.count("\n") + 1 for text in table["label"]) + 0.1
-    size = (text_width(table["label"]) + (2.5 if kind == "bar" else 3.3), max(row * by_oc.size().max(), 1.2) + 0.8)
+    titles = {name: wrap(f"OC {name}", 28) for name, _ in by_oc}
+    frame = 0.8 + LINE * max(title.count("\n") for title in titles.values())
+    size = (text_width(table["label"]) + (2.5 if kind == "bar" else 3.3), max(row * by_oc.size().max(), 1.2) + frame)
     axes = panels(ax, size, by_oc.ngroups, n_columns)
     for panel, (name, terms) in zip(axes, by_oc, strict=True):
         if kind == "bar":
@@ -87,7 +89,7 @@ def enrichment(
         else:
             _draw_dots(panel, terms, table)
         panel.set_ylim(len(terms) - 0.4, -0.6)
-        label(panel, title=f"OC {name}", x=_STRENGTH if kind == "bar" else "Share of markers")
+        label(panel, title=titles[name], x=_STRENGTH if kind == "bar" else "Share of markers")
         name_ticks(panel, "y", terms["label"])
     return finish(axes, ax=ax, show=show, return_fig=return_fig)
 

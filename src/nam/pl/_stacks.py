@@ -28,7 +28,7 @@ class Stacks:
 
     def __init__(self, adata: AnnData, key: str, *, width: float, named: bool) -> None:
         gcs, shares = donor_gcs(adata, key), composition(adata, key=key)
-        shares = shares.loc[:, shares.sum() > 0]
+        shares = shares.loc[shares.index.isin(gcs.index), shares.sum() > 0]
         colors = category_colors(adata, f"{key}_oc")
         self.oc_colors = {str(oc): colors[str(oc)] for oc in shares.columns}
         self._gc_colors = category_colors(adata, f"{key}_gc")

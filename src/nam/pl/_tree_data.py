@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from anndata import AnnData
 
-from nam._store import atom_tree, fit_params, present_names
+from nam._store import atom_counts, atom_tree, fit_params, present_names
 
 from ._plot_data import NothingToDrawError
 
@@ -18,6 +18,8 @@ class DrawnTree(NamedTuple):
     atoms: list[str]
     ocs: list[str]
     shares: np.ndarray
+    n_ocs: int
+    """Those with cells. An atom that the fit emptied can be a branch of its own, and is no OC."""
     n_branches: int
     """The groups that the cut leaves. There are fewer OCs if the user has merged some."""
     resolution: float | None
@@ -33,12 +35,14 @@ def tree_to_draw(adata: AnnData, key: str) -> DrawnTree:
         msg = "This fit has a single atom, and so no tree. A fit with more PCs may find more."
         raise NothingToDrawError(msg)
     ocs, is_regrouped = present_names(adata, key, "oc")
+    has_cells = shares * atom_counts(adata, key).sum() >= 0.5
     return DrawnTree(
         pairs=joins[:, :2].astype(int),
         heights=joins[:, 2],
         atoms=list(present_names(adata, key, "atom").names),
         ocs=list(ocs[oc_of_atoms]),
         shares=shares,
+        n_ocs=len(set(ocs[oc_of_atoms[has_cells]])),
         n_branches=len(set(oc_of_atoms)),
         resolution=fit_params(adata, key).get("resolution"),
         is_regrouped=is_regrouped,
