@@ -165,8 +165,9 @@ def test_the_cut_crosses_one_branch_for_each_oc(adata, cut):
 
 
 def test_an_emptied_atom_is_not_counted_as_an_oc(adata):
-    fit, n_oc = adata.uns["nam"], adata.obs["nam_oc"].nunique()
-    fit["oc_of_atoms"][-1], fit["posterior"]["atom_weights"][-1] = n_oc, 1e-12
+    fit = adata.uns["nam"]
+    n_oc = len(set(fit["oc_of_atoms"][:-1]))
+    fit["oc_of_atoms"][-1], fit["posterior"]["atom_weights"][-1] = fit["oc_of_atoms"].max() + 1, 1e-12
     assert nam.pl.atom_tree(adata, show=False).get_title().endswith(f"in {n_oc} OCs")
 
 
