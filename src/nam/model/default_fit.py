@@ -75,7 +75,8 @@ def fit_default(
         )
         bar.update()
 
-        profiles = with_cells(known, moments, types, corrected.shape[1])
+        spread = _spread_within(corrected[sample], types[atom[sample]])
+        profiles = with_cells(known, moments, shifted.expected_shifts(design), types, spread)
         prior = options.genotype_prior(donor_scaling, len(design))
         grouping, confounded = Grouping.found(profiles, prior, options.max_gc, rng)
         bar.update()
@@ -94,7 +95,7 @@ def fit_default(
     trace = monitor.trace()
     trace["n_gc"][np.flatnonzero(trace["search"] == best)[-1]] = len(np.unique(assignment.gc_probabilities.argmax(1)))
     parts = {
-        "shifts": {"posterior": shifted.as_dict(), "rotation": rotation, "types": types},
+        "shifts": {"posterior": shifted.as_dict(), "rotation": rotation, "types": types, "spread": spread},
         "grouping": grouping.as_dict(),
     }
     details = Details(
@@ -127,10 +128,16 @@ def label_cells(
     return sparse.csr_array(entries, shape=(len(labels), shifts.shape[1])), corrected
 
 
-def with_cells(known: Profiles, moments: np.ndarray, types: np.ndarray, n_dims: int) -> Profiles:
-    """The profiles with each donor's counts and mean states, from donors x atoms x features and each atom's type."""
-    sums = np.eye(types.max() + 1)[types].T @ moments[..., : 1 + n_dims].astype(np.float64)
-    return replace(known, counts=sums[..., 0], states=sums[..., 1:] / np.maximum(sums[..., :1], 1e-6))
+def with_cells(
+    known: Profiles, moments: np.ndarray, expected: np.ndarray, types: np.ndarray, spread: float
+) -> Profiles:
+    """The profiles with each donor's counts and mean states, less the shifts that its covariates lead one to expect.
+
+    `moments` is donors x atoms x features, `expected` donors x atoms x dimensions, and `types` each atom's type.
+    """
+    members, counts = np.eye(types.max() + 1)[types], moments[..., 0].astype(np.float64)
+    sums = members.T @ (moments[..., 1 : 1 + expected.shape[2]] - counts[..., None] * expected)
+    return replace(known, counts=counts @ members, states=sums / np.maximum(counts @ members, 1e-6)[..., None] / spread)
 
 
 def assign_donors(
@@ -171,6 +178,13 @@ def gc_factors(grouping: Grouping, rho: np.ndarray, counts: np.ndarray, options:
         "alpha": pi.concentration,
         "kappa": kappa_within(cohort.profiles.counts, rho),
     }
+
+
+def _spread_within(points: np.ndarray, types: np.ndarray) -> float:
+    """The standard deviation within a cell type, averaged so that the widest dimensions count most."""
+    members = np.eye(types.max() + 1)[types]
+    variances = np.square(points - (members.T @ points / members.sum(0).clip(1)[:, None])[types]).mean(0) + 1e-6
+    return float(np.sqrt(np.average(variances, weights=variances)))
 
 
 def _orthogonalising(design: np.ndarray) -> np.ndarray:

@@ -70,7 +70,13 @@ class StoredModel:
                 else _labelled_factors(cells, shifted, design, labels)
             )
             resp, corrected = label_cells(cells, shifted, factors, None if labels is None else (donors, labels))
-            profiles = with_cells(known, factors.last_pass.moments, self.shifts["types"], corrected.shape[1])
+            profiles = with_cells(
+                known,
+                factors.last_pass.moments,
+                shifted.expected_shifts(design),
+                self.shifts["types"],
+                self.shifts["spread"],
+            )
             return assign_donors(self.groups, profiles, resp, factors.last_pass.moments, corrected, cells.scaling)
 
     def resampler(
@@ -109,8 +115,7 @@ def _own_factors(cells: Cells, shifted: ShiftedPosterior, design: np.ndarray) ->
     """Each donor's better result of two starts: from no shift, and from an alignment with blurred atoms."""
     atoms, sizes = shifted.atoms, shifted.moments[:, :1] + 1e-3
     shares, means = sizes[:, 0] / sizes.sum(), atoms.linear / atoms.diagonal
-    expected = shifted.common.expected(design) + shifted.own.expected(design) + np.zeros((len(design), *means.shape))
-    direct = shifted.settle(cells, design, Shifts.at(expected), np.outer(cells.sizes, shares))
+    direct = shifted.settle(cells, design, Shifts.at(shifted.expected_shifts(design)), np.outer(cells.sizes, shares))
 
     variance = float(shares @ (1 / atoms.diagonal).mean(1))
     family = Spherical(variance, shares @ (means - shares @ means) ** 2 + variance)

@@ -13,7 +13,7 @@ from nam.model.search.settings import SETTINGS
 
 def graph_sample(atoms: np.ndarray, luck: np.ndarray) -> np.ndarray:
     """The cells of the neighbour graph, from each cell's atom and uniform number. Small atoms get extra cells."""
-    rates = np.maximum(SETTINGS.graph_cells / len(atoms), 2 * SETTINGS.neighbours / np.bincount(atoms).clip(1))
+    rates = np.maximum(SETTINGS.graph_cells / len(atoms), SETTINGS.cells_per_small_atom / np.bincount(atoms).clip(1))
     chosen = np.flatnonzero(luck < rates[atoms])
     return chosen[np.argsort(luck[chosen])]
 
@@ -26,7 +26,8 @@ def atom_links(points: np.ndarray, atoms: np.ndarray, n_atoms: int) -> np.ndarra
     search = NearestNeighbors(n_neighbors=n_neighbours, algorithm="brute").fit(points)
     pairs = atoms[:, None] * n_atoms + atoms[search.kneighbors(return_distance=False)]
     links = np.bincount(pairs.ravel(), minlength=n_atoms**2).reshape(n_atoms, n_atoms)
-    return (links + links.T) / 2
+    # An outlier's neighbours lie in some type that has no neighbour among the outliers, so links must go both ways.
+    return np.sqrt(links * links.T)
 
 
 def build_tree(links: np.ndarray) -> np.ndarray:
@@ -40,7 +41,8 @@ def build_tree(links: np.ndarray) -> np.ndarray:
     tree = np.empty((n_atoms - 1, 3))
     for join in range(n_atoms - 1):
         degrees = links.sum(1) + 1e-12
-        affinities = links * degrees.sum() / np.outer(degrees, degrees)
+        larger_shares = np.maximum.outer(degrees, degrees) / degrees.sum()
+        affinities = links / np.minimum.outer(degrees, degrees) / np.maximum(larger_shares, SETTINGS.least_group_share)
         np.fill_diagonal(affinities, -1)
         first, second = sorted(divmod(int(affinities.argmax()), len(links)))
         tree[join] = names[first], names[second], affinities[first, second] / SETTINGS.least_affinity

@@ -8,7 +8,7 @@ import numpy as np
 from nam.model.search.settings import SETTINGS
 
 from .cohort import GENOTYPE, Cohort, GenotypePrior
-from .one_group import null_distances, required_distance
+from .one_group import balanced_partitions, null_distances, required_distance
 from .partitions import Partition, PartitionSearch
 from .profiles import Profiles
 
@@ -34,7 +34,7 @@ def find_groups(
     view_labels = np.zeros((len(cohort.weights), len(cohort.values)), np.intp)
     for position, view in enumerate(cohort.numbers if len(cohort.numbers) > 1 else ()):
         if not cohort.is_categorical(view):
-            found = _best(cohort, [position], max_groups, rng, quick=True)[0]
+            found = _best(cohort, [position], max_groups, rng, quick=True)
             view_labels[:, view] = found.labels * _is_clear(found, cohort.weights.sum(), leniency=2)
     # Where the views show different groups, the GCs are their combinations.
     starts = [*view_labels.T, np.unique(view_labels, axis=0, return_inverse=True)[1].ravel()]
@@ -42,7 +42,7 @@ def find_groups(
     if choice.accepted and profiles.shift_design.size:
         # The first estimate of a covariate's effect includes whatever share of each GC its levels happen to hold.
         cohort = Cohort(profiles, genotype_prior, choice.labels)
-        choice = choice._replace(partition=_best(cohort, range(len(cohort.views)), max_groups, rng, [choice.labels])[0])
+        choice = choice._replace(partition=_best(cohort, range(len(cohort.views)), max_groups, rng, [choice.labels]))
     if len(cohort.numbers) == 1:
         view_labels[:, cohort.numbers[0]] = choice.labels
     return cohort, choice, view_labels
@@ -52,18 +52,22 @@ def choose(
     cohort: Cohort, max_groups: int, rng: np.random.Generator, starts: Sequence[np.ndarray] = (), *, quick: bool = False
 ) -> Choice:
     """The groups that all views show together. A `quick` choice tries fewer starts and fewer structureless cohorts."""
-    found, by_size = _best(cohort, range(len(cohort.views)), max_groups, rng, starts, quick=quick)
+    found = _best(cohort, range(len(cohort.views)), max_groups, rng, starts, quick=quick)
     n_donors = cohort.weights.sum()
     if found.n_groups == 1 or _is_clear(found, n_donors):
         return Choice(found, found.n_groups > 1)
     # A cut through a skewed cloud can beat a Gaussian one, but falls well short of a single group.
-    from_cells = found.evidence[np.less(cohort.numbers, GENOTYPE)].sum()
-    if found.score < -SETTINGS.shortfall * from_cells:
+    if found.score < -np.dot(SETTINGS.shortfall, (1, n_donors)):
         return Choice(found, accepted=False)
-    candidates = [found, *([by_size[2]] if found.n_groups > 2 and 2 in by_size else [])]
+    sizes = sorted({found.n_groups, 2}, reverse=True)
+    balanced = balanced_partitions(cohort, cohort.views, sizes, rng)
+    if not (candidates := [balanced[size] for size in sizes if size in balanced]):
+        return Choice(found, accepted=False)
     distances = null_distances(cohort, candidates, rng, quick=quick)
-    passed = distances > required_distance(n_donors)
-    return Choice(candidates[passed.argmax()], bool(passed.any()), float(distances[passed.argmax()]))
+    if not (passed := distances > required_distance(n_donors)).any():
+        return Choice(found, False, distances.max())
+    chosen = candidates[passed.argmax()]
+    return Choice(found if chosen.n_groups == found.n_groups > 2 else chosen, True, distances.max())
 
 
 def _is_clear(found: Partition, n_donors: float, leniency: float = 1) -> bool:
@@ -78,15 +82,15 @@ def _best(
     starts: Sequence[np.ndarray] = (),
     *,
     quick: bool = False,
-) -> tuple[Partition, dict[int, Partition]]:
-    """The best partition with two groups or more if there is one, and the best with each number."""
+) -> Partition:
+    """The best partition with two groups or more if there is one."""
     search = PartitionSearch([cohort.views[view] for view in views], cohort.weights, max_groups, rng, quick=quick)
     by_size = search.run(starts)
     several = [found for size, found in by_size.items() if size > 1]
     if not several:
-        return by_size[1], by_size
+        return by_size[1]
     # Real cells differ between donors at every scale, so their finer groups are judged against their clearest.
     others = [cohort.numbers[view] >= GENOTYPE for view in views]
     per_group = max((found.score - found.evidence[others].sum()) / found.n_groups for found in several)
     cost = SETTINGS.relative_cost * max(per_group, 0)
-    return max(several, key=lambda found: found.score - cost * found.n_groups), by_size
+    return max(several, key=lambda found: found.score - cost * found.n_groups)

@@ -35,14 +35,14 @@ class Cohort:
         self.within = np.zeros(len(self.weights), np.intp) if within is None else within
         members = np.eye(self.within.max() + 1)[self.within]
         self._seen = profiles.counts.any(0)
-        self._typical, self._shares = features.typical_states(profiles), profiles.counts.sum(0) / profiles.counts.sum()
+        self._typical, self._usual_counts = features.typical_states(profiles), profiles.counts.mean(0)
         raw = self._raw(profiles)
         self._axes = [principal_axes(*raw[view], self.weights, members) for view in (COMPOSITION, STATE)]
         self._slopes = [self._fit_slopes(*pair, members) for pair in raw[GENOTYPE:]]
         for variable in np.flatnonzero(profiles.categorical):
             self._slopes[1 + variable][:] = 0
         noise = self.weights @ features.counting_noise(profiles.counts[:, self._seen]) / self.weights.sum()
-        self._noise = [noise @ self._axes[COMPOSITION].directions ** 2, 0.0]
+        self._noise = [noise @ self._axes[COMPOSITION].directions ** 2, self._state_noise()]
 
         self.values = self.place(profiles)
         self.numbers = [view for view, values in enumerate(self.values) if _varies(values)]
@@ -71,6 +71,13 @@ class Cohort:
         """Whether the view is a categorical donor variable."""
         return view >= N_FIXED_VIEWS and bool(self.profiles.categorical[view - N_FIXED_VIEWS])
 
+    def _state_noise(self) -> np.ndarray:
+        """The variance along each axis of the states that sampling gives, plus that of shifts too small to matter."""
+        counts, n_dims = self.profiles.counts, self.profiles.states.shape[2]
+        squares = features.state_scales(counts, self._usual_counts) ** 2
+        variances = self.weights @ (squares * (1 / np.maximum(counts, 1) + SETTINGS.least_state_shift**2))
+        return np.repeat(variances / self.weights.sum(), n_dims) @ self._axes[STATE].directions ** 2
+
     def _view(self, view: int, values: np.ndarray) -> View:
         if view == GENOTYPE:
             return OwnSpreads(values, self.weights, self.genotype_prior.prior, learns_prior=self.genotype_prior.learnt)
@@ -84,7 +91,7 @@ class Cohort:
         design = profiles.covariates
         return [
             (features.log_ratios(profiles.counts[:, self._seen]), design),
-            (features.state_features(profiles, self._typical, self._shares), profiles.shift_design),
+            (features.state_features(profiles, self._typical, self._usual_counts), profiles.shift_design),
             (profiles.genotypes, design),
             *((column[:, None], design) for column in profiles.variables.T),
         ]

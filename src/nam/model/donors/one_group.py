@@ -8,18 +8,26 @@ from nam.model.search.settings import SETTINGS
 
 from .cohort import Cohort
 from .partitions import Partition, PartitionSearch
+from .views import View
 
 
 def required_distance(n_donors: float) -> float:
     """The standard deviations by which a partition's score must exceed those of structureless cohorts."""
-    usual = SETTINGS.null_distance * min(n_donors / SETTINGS.usual_donors, 1)
+    usual = SETTINGS.null_distance * min(n_donors / SETTINGS.usual_donors, 1) ** 1.5
     return max(usual, SETTINGS.null_effect * n_donors**0.5)
+
+
+def balanced_partitions(
+    cohort: Cohort, views: Sequence[View], sizes: Sequence[int], rng: np.random.Generator
+) -> dict[int, Partition]:
+    """The best partitions of these sizes, with no tiny group. The cohort and its null get the same search."""
+    return PartitionSearch(views, cohort.weights, max(sizes), rng, least_share=SETTINGS.least_share).run(sizes=sizes)
 
 
 def null_distances(
     cohort: Cohort, partitions: Sequence[Partition], rng: np.random.Generator, *, quick: bool = False
 ) -> np.ndarray:
-    """For each partition, its score less that of as many groups in structureless cohorts, in their standard deviations.
+    """By how many standard deviations each partition's score exceeds that of as many groups in structureless cohorts.
 
     Drawing stops once the outcome is clear, or after the first draws if `quick`.
     """
@@ -28,13 +36,12 @@ def null_distances(
     scores: list[list[float]] = []
     while True:
         for _ in range(step):
-            drawn = cohort.views_of(_without_groups(cohort, rng))
-            best = PartitionSearch(drawn, cohort.weights, max(sizes), rng, quick=quick).run(sizes=sizes)
+            best = balanced_partitions(cohort, cohort.views_of(_without_groups(cohort, rng)), sizes, rng)
             scores.append([best[size].score if size in best else np.nan for size in sizes])
         # A number of groups that no structureless cohort reached counts as no better than one group.
         table = np.ma.masked_invalid(scores)
         distances = (observed - table.mean(0).filled(0)) / np.maximum(table.std(0).filled(1), 0.5)
-        doubt = 3 * np.sqrt((1 + required**2 / 2) / len(scores))
+        doubt = 2.5 * np.sqrt((1 + required**2 / 2) / len(scores))
         if quick or len(scores) >= most or abs(distances.max() - required) > doubt:
             return distances
 

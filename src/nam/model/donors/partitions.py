@@ -42,6 +42,7 @@ class PartitionSearch:
         rng: np.random.Generator,
         *,
         quick: bool = False,
+        least_share: float = 0,
     ) -> None:
         self.views, self.weights, self.rng = views, weights, rng
         self.max_groups = min(max_groups, len(weights) // 2)
@@ -51,7 +52,7 @@ class PartitionSearch:
             self.spaces.append(np.hstack(self.spaces))
         if quick:
             self.spaces = self.spaces[-1:]
-        self.quick = quick
+        self.quick, self.least_share = quick, least_share
         self._seen: set[int] = set()
 
     def run(self, starts: Sequence[np.ndarray] = (), sizes: Sequence[int] | None = None) -> dict[int, Partition]:
@@ -100,7 +101,9 @@ class PartitionSearch:
         self._seen.add(key)
         found, scores = self.judge(labels)
         # A group needs more than one person. A lone outlier joins the nearest group.
-        too_small = np.bincount(labels, self.weights) < 1 + 1e-6
+        too_small = np.bincount(labels, self.weights) < max(
+            1 + 1e-6, self.least_share * self.weights.sum() / len(first)
+        )
         known = self.best.get(found.n_groups)
         if not too_small.any() and (known is None or found.score > known.score):
             self.best[found.n_groups] = found
@@ -119,6 +122,8 @@ class PartitionSearch:
         return Partition(labels, float(log_prior + total), evidence.clip(0)), scores
 
     def _fresh(self, n_groups: int) -> Iterator[np.ndarray]:
+        for view in self.views if n_groups == 2 else ():
+            yield from (axis > axis.mean() for axis in view.points.T[: SETTINGS.single_axes])
         for points in self.spaces:
             # Groups may part along a few leading axes, or along one that has little of the variance.
             leading = points[:, : n_groups + 2]

@@ -13,7 +13,8 @@ from nam.model.search.settings import SETTINGS
 class Profiles:
     """Arrays with a row for each donor. An array that does not apply has no columns.
 
-    `counts` is donors x types. `states` is donors x types x dimensions: the mean of the donor's cells of each type.
+    `counts` is donors x types. `states` is donors x types x dimensions: the mean of the donor's cells of each type,
+    in standard deviations of a type.
     `variables` holds numbers, or category codes where `categorical` is true, with NaN for missing values.
     `covariates` is a centred design matrix of nuisances, and `effects` one of variables that move cell states only.
     Samples with the same number in `people` come from one person.
@@ -101,14 +102,18 @@ def principal_axes(features: np.ndarray, design: np.ndarray, weights: np.ndarray
 
 
 def log_ratios(counts: np.ndarray) -> np.ndarray:
-    """Centred log ratios, with half a cell added to every count."""
-    logs = np.log(counts + 0.5)
+    """Centred log ratios with half a cell added to every count, by a Box-Cox transform that is nearly the logarithm."""
+    logs = _relative_shares(counts) ** SETTINGS.share_power / SETTINGS.share_power
     return logs - logs.mean(1, keepdims=True)
 
 
 def counting_noise(counts: np.ndarray) -> np.ndarray:
     """About the variance that Poisson sampling gives each entry of `log_ratios`."""
-    return 1 / np.maximum(counts + 0.5, 1.5)
+    return _relative_shares(counts) ** (2 * SETTINGS.share_power) / np.maximum(counts + 0.5, 1.5)
+
+
+def _relative_shares(counts: np.ndarray) -> np.ndarray:
+    return (counts + 0.5) / (counts + 0.5).mean(1, keepdims=True)
 
 
 def state_reliability(counts: np.ndarray) -> np.ndarray:
@@ -122,7 +127,12 @@ def typical_states(profiles: Profiles) -> np.ndarray:
     return (trust * profiles.states).sum(0) / np.maximum(trust.sum(0), 1e-12)
 
 
-def state_features(profiles: Profiles, typical: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Each donor's departures from the typical states, side by side. A type counts by its share of the cohort."""
-    scales = state_reliability(profiles.counts) * np.sqrt(shares)
+def state_scales(counts: np.ndarray, usual_counts: np.ndarray) -> np.ndarray:
+    """Donors x types: how much each state counts. A type that usually has few cells counts less."""
+    return state_reliability(counts) * np.sqrt(usual_counts / (usual_counts + SETTINGS.enough_cells))
+
+
+def state_features(profiles: Profiles, typical: np.ndarray, usual_counts: np.ndarray) -> np.ndarray:
+    """Each donor's departures from the typical states, side by side."""
+    scales = state_scales(profiles.counts, usual_counts)
     return ((profiles.states - typical) * scales[..., None]).reshape(len(scales), -1)

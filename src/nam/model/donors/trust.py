@@ -62,7 +62,9 @@ def gradient_strength(cohort: Cohort, rng: np.random.Generator) -> float:
     # The shares sum to one, so the largest mirrors the others.
     shares = np.delete(np.log((profiles.counts + 0.5) / profiles.counts.sum(1, keepdims=True)), totals.argmax(), axis=1)
     states = (
-        state_features(profiles, typical_states(profiles), totals / totals.sum()).reshape(profiles.states.shape).sum(1)
+        state_features(profiles, typical_states(profiles), profiles.counts.mean(0))
+        .reshape(profiles.states.shape)
+        .sum(1)
     )
     first = np.unique(profiles.people, return_index=True)[1]
     for values in (shares, states):

@@ -39,7 +39,7 @@ class View(Protocol):
 class SharedSpread:
     """Gaussian groups with one covariance, whose means differ along as few directions as will do.
 
-    This is reduced-rank discriminant analysis (Hastie and Tibshirani 1996), with the rank chosen as by BIC.
+    This is reduced-rank discriminant analysis (Hastie and Tibshirani 1996), with the rank chosen much as by BIC.
     `floor` is variance that is added within and between groups alike. Differences finer than it earn nothing.
     """
 
@@ -64,9 +64,10 @@ class SharedSpread:
         within = np.maximum(1 - roots[: max(n_groups - 1, 1)] ** 2, 1e-9)
         ranks = np.arange(1, len(within) + 1)
         n_parameters = ranks * (n_groups - 1 + np.maximum(self._n_dims - ranks, 0))
-        # Many groups in many dimensions look tight by chance, so fewer donors count, as in Bartlett's correction.
-        n_free = max(n_donors - SETTINGS.small_sample * (self._n_dims + n_groups), 0)
-        gains = -n_free / 2 * np.log(within).cumsum() - SETTINGS.parameter_cost * n_parameters * math.log1p(n_donors)
+        gains = (
+            -n_donors / 2 * np.log(within).cumsum()
+            - min(SETTINGS.cost_per_log * math.log1p(n_donors), SETTINGS.parameter_cost) * n_parameters
+        )
         rank = gains.argmax() + 1
         discriminants = directions[:rank].T / np.sqrt(within[:rank])
         centres = means @ discriminants
@@ -76,9 +77,10 @@ class SharedSpread:
 
 
 class OwnSpreads:
-    """Gaussian groups with a covariance each, under the paper's normal-Wishart prior, or one for all if that is better.
+    """Gaussian groups with a covariance each, under the paper's normal-Wishart prior.
 
-    Ancestries differ many times in how tight they are, which a shared covariance cannot follow.
+    Ancestries differ many times in how tight they are, which a shared covariance cannot follow. Faint groups
+    cannot repay a covariance each, so they get a shared one instead.
     """
 
     def __init__(self, values: np.ndarray, weights: np.ndarray, prior: NormalWishart, *, learns_prior: bool) -> None:
@@ -101,8 +103,8 @@ class OwnSpreads:
         # With about as many variables as donors, some direction parts any groups perfectly.
         if len(members) > SETTINGS.donors_per_dimension * self.values.shape[1]:
             shared = self._shared.judge(members)
-            if shared.evidence > evidence - self._one_group:
-                return shared
+            if (faint := min(shared.evidence, SETTINGS.faint_genotypes * members.sum())) > evidence - self._one_group:
+                return shared._replace(evidence=faint)
         coefficients = prior.coefficients(moments)
         return Judgement(evidence - self._one_group, lambda values: np.nan_to_num(features(values) @ coefficients.T))
 

@@ -81,6 +81,10 @@ class ShiftedPosterior:
         """The atoms' expected log densities."""
         return AtomTerms.of(self.coefficients, self.products)
 
+    def expected_shifts(self, design: np.ndarray) -> np.ndarray:
+        """Donors x atoms x dimensions: the shifts that the covariates alone give."""
+        return np.tensordot(design, self.common.slopes + self.own.slopes, 1)
+
     def factors(self, found: Pass, shifts: Shifts, design: np.ndarray) -> DonorFactors:
         """These cell probabilities and shifts, with each donor's term of the bound."""
         divergences = ShiftPrior(self.common, self.own).updated(shifts, design, regress=False, learn=False)[1]

@@ -105,7 +105,7 @@ class Settings(NamedTuple):
     """An atom's own shift starts with this part of the prior variance of the common one."""
     eager_rounds: int = 4
     """Rounds with MacKay's update of the shifts' variances, which reaches zero far sooner than EM."""
-    trial_rounds: tuple[int, int] = (25, 1)
+    trial_rounds: tuple[int, int] = (12, 1)
     """Rounds on all cells before the best search is chosen, for cohorts within and beyond `sample_size`."""
     least_own_variance: float = 0.05
     """New atoms let their own shifts start with at least this part of their variance."""
@@ -118,57 +118,71 @@ class Settings(NamedTuple):
     settled_share: float = 2e-6
     """A donor has settled when its counts, or its bound, change by less than this for each of its cells."""
 
-    graph_cells: int = 8000
+    graph_cells: int = 6000
     """The cells of the graph that joins atoms. A fixed number keeps OCs from growing finer with the cohort."""
-    neighbours: int = 30
+    neighbours: int = 60
     """The neighbours of each of them."""
-    cells_per_neighbour: int = 30
+    cells_per_small_atom: int = 90
+    """An atom has at least this many cells in the graph if it can, so that a rare type has neighbours of its own."""
+    cells_per_neighbour: int = 25
     """A small cohort has a neighbour for this many cells, so that a small type is not all neighbours of others."""
-    least_affinity: float = 0.2
+    least_group_share: float = 0.15
+    """The larger of two groups counts as at least this part of the cells, or a few links would join two rare types."""
+    least_affinity: float = 0.25
     """At resolution 1, groups of atoms join if they have this part of the links that chance would give them."""
 
+    share_power: float = 0.1
+    """Shares are taken to this power, which is nearly a logarithm but shortens the noisy tail of rare types."""
     view_axes: int = 20
     """The principal components kept of the donors' compositions, and of their cell states."""
-    donors_per_axis: float = 2.5
+    donors_per_axis: int = 2
     """A small cohort keeps fewer, since any partition of it is tight along some mix of many axes."""
-    axis_clip: float = 2.0
+    axis_clip: float = 3.0
     """In standard deviations. Clipping keeps the long tail of a rare type from passing for a small GC."""
-    small_sample: float = 0.1
-    """The donors that do not count as evidence, for each GC and each dimension."""
-    relative_cost: float = 0.5
+    relative_cost: float = 0.65
     """A further GC must bring this part of what the best GCs bring each, so fine structure stays below the cut."""
     clear_evidence: float = 20.0
     """In nats for each GC after the first. With more, the GCs need no test against a single group."""
     clear_per_donor: float = 0.05
     """The further nats for each donor that this needs, since a large skewed cloud gains a little from any cut."""
-    shortfall: float = 0.25
-    """GCs that score below a single group are still tested if they miss by under this part of the cells' evidence."""
+    shortfall: tuple[float, float] = (8.0, 0.08)
+    """GCs that score below a single group are still tested if they miss by under these nats, plus these a donor."""
     idle_view_weight: float = 0.3
     """In the map of donors, the weight of a view that does not differ between the GCs."""
+    least_share: float = 0.3
+    """That test looks only at groups of this part of an equal share or more, since a few outliers beat any Gaussian."""
     null_draws: tuple[int, int] = (15, 90)
     """Structureless cohorts drawn at a time for that test, and at most while its outcome is in doubt."""
-    null_distance: float = 2.5
+    null_distance: float = 2.2
     """The standard deviations by which the GCs must beat those cohorts, from `usual_donors` donors on."""
     usual_donors: int = 20
-    """Smaller cohorts get a milder test in proportion, since they could hardly ever pass the usual one."""
+    """Smaller cohorts get a milder test, since they could hardly ever pass the usual one."""
     null_effect: float = 0.25
     """Large cohorts must beat them by this times the root of the donors, since no real cloud is exactly Gaussian."""
-    view_blur: float = 0.04
+    view_blur: float = 0.03
     """Differences between donors below this part of a view's largest variance are too fine to make a GC."""
-    parameter_cost: float = 0.3
-    """The cost of a parameter of the GCs, in units of log(donors). BIC's is 0.5."""
+    cost_per_log: float = 0.38
+    """The nats that a parameter of the GCs must earn, in units of log(donors). BIC's is 0.5."""
+    parameter_cost: float = 1.7
+    """The most that this comes to. More loses real GCs in large cohorts."""
     enough_cells: int = 100
     """With this many cells, counting noise is small beside the differences between real donors."""
+    least_state_shift: float = 0.1
+    """In standard deviations of a cell type. Differences in state that are finer than this earn nothing."""
     state_cells: int = 10
     """The mean of this many cells is trusted half. Fewer vary more by chance than real donors differ."""
+    faint_genotypes: float = 0.5
+    """In nats a donor: the most that genotypes earn under one shared covariance, which would tile unequal groups."""
     donors_per_dimension: int = 4
-    """The fewest donors for each genotype PC with which a shared covariance can be estimated."""
+    """The fewest donors for each genotype PC with which that covariance can be estimated."""
     prior_rounds: int = 3
     """Updates of the genotypes' learnt prior for each partition. More change its evidence by under a nat."""
     spare_groups: int = 3
     """The search goes this many GCs beyond its best number, since the score does not rise steadily."""
     starts: int = 2
     """k-means starts for two or three GCs. More GCs also come from splitting these."""
+    single_axes: int = 12
+    """The axes of each view along which the cohort is also cut in two, one at a time."""
     followed_proposals: int = 2
     """The proposals with each number of GCs that are refined to the end."""
     reassignments: int = 15
