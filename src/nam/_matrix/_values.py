@@ -3,6 +3,7 @@
 Notes such as `uns["log1p"]` cannot decide this: they outlive a reset of `X`, and conversions lose them.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -20,7 +21,7 @@ _FEWEST_VALUES, _MOST_VALUES = 100_000, 1_000_000
 _N_CELLS = 100
 # Above log2 of a million, the largest total that cells are commonly scaled to.
 _LARGEST_LOG = 20.0
-_LOG_BASES = (float(np.e), 2.0, 10.0)
+_LOG_BASES = (math.e, 2.0, 10.0)
 
 
 @dataclass(frozen=True)
