@@ -1,7 +1,10 @@
 """Other ways to cluster cells or donors."""
 
 import anndata as ad
+import numpy as np
 import pandas as pd
+from sklearn.cluster import KMeans
+from sklearn.metrics import silhouette_score
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from sklearn.preprocessing import scale
 
@@ -17,6 +20,28 @@ def leiden(pcs, resolutions, rng):
         sc.tl.leiden(adata, resolution, flavor="igraph", n_iterations=2, random_state=rng)
         partitions.append(adata.obs["leiden"].cat.codes.to_numpy())
     return partitions
+
+
+def harmony(pcs, batches, rng, n_threads):
+    """The PCs corrected for `batches`. harmonypy is GPL, so only the benchmarks use it."""
+    import harmonypy
+
+    table = pd.DataFrame({"batch": np.asarray(batches, str)})
+    return np.asarray(
+        harmonypy.run_harmony(pcs, table, "batch", random_state=rng, ncores=n_threads, verbose=False).Z_corr
+    )
+
+
+def log_ratios(counts):
+    logs = np.log(counts + 0.5)
+    return logs.sub(logs.mean(axis=1), axis=0)
+
+
+def log_ratio_kmeans(counts, rng):
+    """Labels from k-means on centred log ratios, with the k from 2 to 8 that has the best silhouette."""
+    points = log_ratios(counts).to_numpy()
+    partitions = (KMeans(k, n_init=10, random_state=rng).fit_predict(points) for k in range(2, min(9, len(points))))
+    return max(partitions, key=lambda labels: silhouette_score(points, labels))
 
 
 def bayesian_mixture(pcs, rng):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nam.model import Prior
 from nam.model.cells.batch import Statistics
 from nam.model.cells.scaling import fences, learn_scaling, spread
 from nam.model.cells.source import MemoryCells
@@ -12,17 +11,15 @@ from nam.model.options import Options
 from nam.model.search.climb import settle
 
 
-def elbo_from_truth(adata, genotype_pcs, *, overdispersion, standardize=True, max_gc=50, max_oc=50):
-    """The bound at convergence, with the true clusters sorted by size."""
+def elbo_from_truth(adata, genotype_pcs, **settings):
+    """The published NAM's bound at convergence, with the true clusters sorted by size."""
     donors, rows, genotypes = (
         adata.obs["donor"].cat.codes.to_numpy(np.intp),
         adata.obsm["X_pca"],
         genotype_pcs.to_numpy(),
     )
-    options = Options(
-        model="nam", standardize=standardize, max_gc=max_gc, max_oc=max_oc, overdispersion=overdispersion, prior=Prior()
-    )
-    scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=standardize)
+    options = Options(**settings)
+    scaling = learn_scaling([spread(genotypes.T, fences(genotypes))], standardize=options.standardize)
     level = options.donor_level(scaling.apply(genotypes), scaling)
     problem = options.problem(MemoryCells(rows, donors, len(genotypes), None), level)
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from studies import COHORTS, METHODS, REAL_SETS, SHAPES
+import real_data
+from studies import COHORTS, METHODS, SHAPES
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAPER_OC_ARI = {
@@ -17,10 +18,26 @@ PAPER_OC_ARI = {
 PAPER_FIRST_SCENARIO = {"CAM": (0.494, 0.961, 0.963), "fiSAN": (0.494, 0.961, 0.963), "NAM": (1.000, 0.962, 0.963)}
 
 
+def as_text(table):
+    """Cells and labels as the page has them."""
+    return table.fillna("").reset_index().astype(str).set_index(table.index.names)
+
+
 def markdown(table):
     rows = [[*table.index.names, *table.columns], ["---"] * (table.index.nlevels + table.shape[1])]
     rows += table.fillna("").reset_index().to_numpy().tolist()
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
+    return "\n".join("| " + " | ".join(row) + " |" for row in rows)
+
+
+def updated(text, measured):
+    """The Markdown table `text` with the `measured` cells put in. The other cells stay."""
+    measured = as_text(measured)
+    if not text.strip():
+        return measured
+    header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in text.strip().splitlines())
+    old = pd.DataFrame(rows, columns=header).set_index(measured.index.names)
+    index, columns = (own.append(new).unique() for own, new in zip(old.axes, measured.axes, strict=True))
+    return measured.combine_first(old).reindex(index=index, columns=columns)
 
 
 def with_error(values):
@@ -36,8 +53,7 @@ def by_method(rows, index, cell, methods=METHODS):
 
 def ari_and_number(ari, number):
     def cell(rows):
-        score = rows[ari].mean()
-        return f"{rows[number].mean():.1f}" if np.isnan(score) else f"{score:.3f} ({rows[number].mean():.1f})"
+        return f"{rows[ari].mean():.3f} ({rows[number].mean():.1f})"
 
     return cell
 
@@ -45,12 +61,12 @@ def ari_and_number(ari, number):
 def dimension_tables(rows):
     rows = rows.assign(**{"p = q": rows["n_pcs"].astype(int)})
     ocs = by_method(rows, ["p = q"], lambda own: with_error(own["donor_oc_ari"]))
-    for method, values in PAPER_OC_ARI.items():
-        ocs.insert(ocs.columns.get_loc(method) + 1, f"{method}, paper", values)
-    first = rows[rows["p = q"] == 2].groupby("method")[["gc_ari", "donor_oc_ari", "oc_ari"]].mean().loc[list(METHODS)]
+    for method in ocs.columns.intersection(list(PAPER_OC_ARI)):
+        ocs.insert(ocs.columns.get_loc(method) + 1, f"{method}, paper", PAPER_OC_ARI[method])
+    first = rows[rows["p = q"] == 2].groupby("method", sort=False)[["gc_ari", "donor_oc_ari", "oc_ari"]].mean()
     first = first.set_axis(["GC", "OC within donors", "OC overall"], axis=1).rename_axis("Method").map("{:.3f}".format)
-    for method, values in PAPER_FIRST_SCENARIO.items():
-        first.loc[method] += [f" ({value:.3f})" for value in values]
+    for method in first.index.intersection(list(PAPER_FIRST_SCENARIO)):
+        first.loc[method] += [f" ({value:.3f})" for value in PAPER_FIRST_SCENARIO[method]]
     return {
         "first": first,
         "oc": ocs,
@@ -58,20 +74,50 @@ def dimension_tables(rows):
     }
 
 
-def optimum_table(results):
-    rows = results.dropna(subset="lead")
+def optimum_table(rows):
     rows = rows.assign(**{"p = q": rows["n_pcs"].astype(int)})
     return by_method(rows, ["p = q"], lambda own: f"{(own['lead'] > -1).sum()} of {len(own)}")
 
 
-def more_table(results):
+def more_table(rows):
     """All the replicates in two dimensions, with the differences between the methods on the same cohorts."""
     scores = {"gc_ari": "GC", "donor_oc_ari": "OC within donors", "oc_ari": "OC overall"}
-    rows = results[results["n_pcs"] == 2].set_index(["method", "rng"])[list(scores)].rename(columns=scores)
-    methods = {name: rows.loc[name] for name in ("NAM", "Defaults")}
-    methods["Defaults less NAM"] = methods["Defaults"] - methods["NAM"]
-    table = pd.DataFrame({name: own.apply(with_error) for name, own in methods.items()}).T
-    return table.rename_axis(f"{len(methods['NAM'])} replicates")
+    rows = rows[rows["n_pcs"] == 2].set_index(["method", "rng"])[list(scores)].rename(columns=scores)
+    methods = {name: rows.loc[name] for name in rows.index.unique("method")}
+    if len(methods) == 2:
+        methods["Defaults less NAM"] = methods["Defaults"] - methods["NAM"]
+    return pd.DataFrame({name: own.apply(with_error) for name, own in methods.items()}).T.rename_axis("Method")
+
+
+def shared_table(rows):
+    rows = rows.assign(**{"Shared cells": rows["shared"].map("{:.0%}".format)})
+    gcs, ocs = ari_and_number("gc_ari", "n_gc"), ari_and_number("oc_ari", "n_oc")
+    return by_method(rows, ["Shared cells"], lambda own: f"{gcs(own)} / {ocs(own)}")
+
+
+def omission_table(rows):
+    rows = rows.assign(**{"Left out": rows["omitted"].astype(int)})
+    return by_method(rows, ["Left out"], lambda own: f"{own['gc_ari'].mean():.3f} / {own['oc_ari'].mean():.3f}")
+
+
+def real_table(rows, level, names):
+    """The scores with the default seed, and for a method that ran with several, their range."""
+    score, number = f"{level}_ari", f"n_{level}"
+    columns = {}
+    for method, own in rows.dropna(subset=score).groupby("method", sort=False):
+        scores, numbers = (own.pivot(index="cohort", columns="rng", values=values) for values in (score, number))
+        scores = scores.loc[[name for name in names if name in scores.index]]
+        cells = {name: f"{value:.2f} ({numbers.loc[name, 0]:.0f})" for name, value in scores[0].items()}
+        # A mean over some of the sets would pass for the mean over all.
+        if len(scores) == len(names):
+            scores.loc["Mean"] = scores.mean()
+            cells["Mean"] = f"{scores.loc['Mean', 0]:.3f}"
+        columns[method] = cells
+        if scores.shape[1] > 1:
+            columns[f"{method}, {scores.shape[1]} seeds"] = {
+                name: f"{row.min():.2f} to {row.max():.2f}" for name, row in scores.iterrows()
+            }
+    return pd.DataFrame(columns).rename(index=lambda name: name if name == "Mean" else f"`{name}`").rename_axis("Data")
 
 
 def ancestry_table(rows):
@@ -95,9 +141,9 @@ def shape_tables(rows):
     }
 
 
-def time_table(results):
-    rows = results[results["study"].isin(["dimension", "size"])]
+def time_table(rows):
     sizes = {"p = q": ("n_pcs", 5), "Donors": ("n_donors", 100), "Cells each": ("cells_per_donor", 100)}
+    rows = rows.reindex(columns=["method", "seconds", *(column for column, _ in sizes.values())])
     rows = rows.assign(**{name: rows[column].fillna(usual).astype(int) for name, (column, usual) in sizes.items()})
     return by_method(rows, list(sizes), lambda own: f"{own['seconds'].median():.2f} ({own['seconds'].max():.2f})")
 
@@ -111,55 +157,86 @@ def departure_tables(rows):
     disagreeing = rows.dropna(subset="ari_genotypes").rename(columns={"cohort": "Cohort", "method": "Method"})
     scores = {"ari_genotypes": "Genotype groups", "ari_cells": "Composition groups", "ari": "Their 9 combinations"}
     return {
-        "donors": table("donors", [*(name for name in COHORTS if "disagreeing" not in name), *REAL_SETS]),
+        "donors": table("donors", [name for name in COHORTS if "disagreeing" not in name]),
         "disagreeing": disagreeing.groupby(["Cohort", "Method"], sort=False)[list(scores)]
         .mean()
         .rename(columns=scores)
         .map("{:.3f}".format),
-        "cells": table("cells", ["lifelike", "Gaussian types", *REAL_SETS]),
+        "cells": table("cells", ["lifelike", "Gaussian types"]),
     }
 
 
-def draw_boxes(name, rows, column, title):
+def draw_dimensions(rows):
     figure, axes = plt.subplots(1, 2, figsize=(9, 3.2), layout="constrained", sharey=True)
-    values = rows[column].unique()
+    dimensions, methods = rows["n_pcs"].astype(int).unique(), rows["method"].unique()
+    step = 0.8 / len(methods)
     for ax, (score, label) in zip(axes, {"gc_ari": "GC ARI", "oc_ari": "OC ARI"}.items(), strict=True):
-        for index, method in enumerate(METHODS):
-            samples = [rows.loc[(rows[column] == value) & (rows["method"] == method), score] for value in values]
+        for index, method in enumerate(methods):
             style = {"color": f"C{index}", "linewidth": 1.3}
             ax.boxplot(
-                samples,
-                positions=np.arange(len(values)) + 0.2 * (index - 1.5),
-                widths=0.16,
+                [rows.loc[(rows["n_pcs"] == p) & (rows["method"] == method), score] for p in dimensions],
+                positions=np.arange(len(dimensions)) + step * (index - (len(methods) - 1) / 2),
+                widths=0.8 * step,
                 label=method,
                 flierprops={"markeredgecolor": f"C{index}", "markersize": 3},
                 **dict.fromkeys(["boxprops", "whiskerprops", "capprops", "medianprops"], style),
             )
-        ax.set(xticks=range(len(values)), xticklabels=values, xlabel=title, title=label)
+        ax.set(
+            xticks=range(len(dimensions)), xticklabels=dimensions, xlabel="Dimensions of cells and donors", title=label
+        )
     axes[1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    figure.savefig(DOCS / "figures" / f"{name}.png", dpi=100)
+    figure.savefig(DOCS / "figures" / "dimension.png", dpi=100)
     plt.close(figure)
 
 
-def write_page(results):
-    dimension, shape, omission = (results[results["study"] == study] for study in ("dimension", "shape", "omission"))
-    omission = omission.assign(**{"Left out": omission["omitted"].astype(int)})
-    tables = dimension_tables(dimension) | shape_tables(shape) | departure_tables(results.dropna(subset="cohort"))
-    tables["omission"] = by_method(
-        omission, ["Left out"], lambda own: f"{own['gc_ari'].mean():.3f} / {own['oc_ari'].mean():.3f}"
-    )
-    tables |= {"more": more_table(results), "optimum": optimum_table(results), "time": time_table(results)}
-    real_genotypes = results[results["study"] == "ancestry"]
-    tables["ancestry"] = (
-        ancestry_table(real_genotypes) if len(real_genotypes) else pd.DataFrame(index=pd.Index([], name="No real data"))
-    )
-    draw_boxes("dimension", dimension.astype({"n_pcs": int}), "n_pcs", "Dimensions of cells and donors")
-    draw_boxes("shape", shape[shape["donor_distribution"] == "normal"], "cell_distribution", "Shape of the cell types")
+TABLES_OF_STUDY = {
+    "cohorts": lambda rows: {
+        name: real_table(rows, level, cohorts)
+        for name, level, cohorts in (
+            ("real-oc", "oc", real_data.WITH_CELL_TYPES),
+            ("real-gc", "gc", real_data.WITH_GROUPS),
+        )
+        if f"{level}_ari" in rows.dropna(axis=1, how="all")
+    },
+    "tables": lambda rows: {"real-tables": real_table(rows, "gc", real_data.TABLES)},
+    "dimension": dimension_tables,
+    "shared": lambda rows: {"shared": shared_table(rows)},
+    "shape": shape_tables,
+    "omission": lambda rows: {"omission": omission_table(rows)},
+    "departures": departure_tables,
+    "ancestry": lambda rows: {"ancestry": ancestry_table(rows)},
+}
 
-    page = DOCS / "reproduction.md"
-    marked = re.compile(r"(<!-- table: ([\w-]+) -->).*?(<!-- end -->)", re.DOTALL)
-    page.write_text(
-        marked.sub(lambda match: f"{match[1]}\n\n{markdown(tables[match[2]])}\n\n{match[3]}", page.read_text("utf-8")),
-        "utf-8",
-    )
+
+def measured_tables(results):
+    tables = {}
+    for study, rows in results.groupby("study"):
+        tables |= TABLES_OF_STUDY[study](rows) if study in TABLES_OF_STUDY else {}
+
+    def in_both(first, second):
+        methods = set.intersection(*(set(results.loc[results["study"] == own, "method"]) for own in (first, second)))
+        return results[results["study"].isin([first, second]) & results["method"].isin(methods)]
+
+    if len(rows := in_both("dimension", "more")):
+        tables["more"] = more_table(rows)
+        if len(rows := rows[rows["method"] == "NAM"]):
+            tables["optimum"] = optimum_table(rows)
+    if len(rows := results[results["study"].isin(["dimension", "size"])]):
+        tables["time"] = time_table(rows)
+    return tables
+
+
+def write_page(results):
+    tables, page = measured_tables(results), DOCS / "reproduction.md"
+    if len(rows := results[results["study"] == "dimension"]):
+        draw_dimensions(rows)
+
+    def rewritten(match):
+        start, name, text, end = match.groups()
+        if name not in tables or tables[name].empty:
+            return match[0]
+        return f"{start}\n\n{markdown(updated(text, tables[name]))}\n\n{end}"
+
+    marked = re.compile(r"(<!-- table: ([\w-]+) -->)(.*?)(<!-- end -->)", re.DOTALL)
+    page.write_text(marked.sub(rewritten, page.read_text("utf-8")), "utf-8")
     print(f"Wrote {page}")

@@ -1,183 +1,124 @@
-"""Speed and memory of the fit, as ratios to scikit-learn in one run. Each case has a process of its own."""
+"""Time and memory of the fit, as ratios within one run. Each case has a process of its own."""
 
 import argparse
 import json
 import os
 import platform
-import resource
 import subprocess
 import sys
 import tempfile
-import time
-import warnings
-from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from pathlib import Path
 
-import numpy as np
-from scores import gc_ari, oc_ari
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.mixture import BayesianGaussianMixture
-from threadpoolctl import threadpool_info, threadpool_limits
+import real_data
+from joblib import cpu_count
 
-import nam
-from nam.model.cells.kernel import BLOCK
-from nam.model.cells.source import MemoryCells
-from nam.model.families.normal_wishart import NormalWishart, features
-
-ONEK1K = {"n_donors": 961, "cells_per_donor": 968}
-N_ATOMS = 50
-
-
-def seconds(function, repeats=1):
-    """The shortest of `repeats` runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+CASES = Path(__file__).with_name("speed_cases.py")
+COLUMNS = {
+    "seconds": ("Seconds", ".1f"),
+    "cpu": ("CPU seconds", ".1f"),
+    "ratio": ("Ratio", ".2f"),
+    "gib": ("Peak GiB", ".2f"),
+    "used": ("PCs used", "d"),
+    "oc": ("OC ARI", ".3f"),
+    "n_oc": ("OCs", "d"),
+    "gc": ("GC ARI", ".3f"),
+    "n_gc": ("GCs", "d"),
+}
 
 
-def standardised_cells():
-    adata, _ = nam.datasets.simulate(**ONEK1K)
-    rows = adata.obsm["X_pca"].astype(np.float64)
-    return (rows - rows.mean(0)) / rows.std(0), adata.obs["donor"].cat.codes.to_numpy(np.intp)
+def print_table(title, results):
+    """A row for each result. The ratios are to the seconds of the first."""
+    unit = next(iter(results.values()))["seconds"]
+    results = {name: own | {"ratio": own["seconds"] / unit} for name, own in results.items()}
+    shown = {key: column for key, column in COLUMNS.items() if any(key in own for own in results.values())}
+    rows = [[title, *(heading for heading, _ in shown.values())], ["---"] * (1 + len(shown))]
+    for name, own in results.items():
+        rows.append([name, *(format(own[key], style) if key in own else "" for key, (_, style) in shown.items())])
+    print("", *(f"| {' | '.join(row)} |" for row in rows), sep="\n", flush=True)
 
 
-def sklearn_iteration():
-    rows, _ = standardised_cells()
+class Run:
+    """Each method named in PARTS measures and prints one part."""
 
-    def run(n_iter):
-        mixture = BayesianGaussianMixture(
-            n_components=N_ATOMS, max_iter=n_iter, init_params="random_from_data", random_state=0
-        )
-        return seconds(lambda: mixture.fit(rows))
+    def __init__(self, source, threads):
+        self.source, self.threads = source, threads
 
-    return {"seconds": (run(4) - run(1)) / 3}
+    def call(self, case, env=None, **options):
+        command = [sys.executable, CASES, case, json.dumps(options | {"threads": self.threads})]
+        done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=os.environ | (env or {}))
+        return json.loads(done.stdout.splitlines()[-1])
 
+    def measure(self, case, **options):
+        return self.call(case, **{"source": self.source} | options)
 
-def one_pass():
-    rows, donors = standardised_cells()
-    rng = np.random.default_rng(0)
-    near = [np.argsort(((rows[::20] - row) ** 2).sum(1))[:1000] for row in rng.choice(rows, N_ATOMS)]
-    moments = features(rows[::20][near]).sum(1)
-    coefficients = NormalWishart(np.zeros(5), 0.01, 10, 1).coefficients(moments).astype(np.float32)
-    log_weights = np.log(rng.dirichlet(np.full(N_ATOMS, 5.0), donors.max() + 1))
-    block = features(rows[:BLOCK]).T.astype(np.float32, order="C")
+    @cached_property
+    def usual_fit(self):
+        return self.measure("fit")
 
-    def products(n_blocks):
-        logits, sums = coefficients @ block, np.empty_like(coefficients)
-        for _ in range(n_blocks):
-            np.dot(np.dot(coefficients, block, logits), block.T, sums)
+    def harmony(self):
+        for source in dict.fromkeys([self.source, "twin"]):
+            fit = self.usual_fit if source == self.source else self.measure("fit", source=source)
+            print_table(f"{source}, 961 x 968", {"Harmony": self.measure("harmony", source=source), "Our fit": fit})
 
-    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
-        cells = [MemoryCells(rows, donors, donors.max() + 1, own) for own in (None, pool)]
-        assert cells[0].statistics(coefficients, log_weights).moments[:, 0].min() > 100
-        one, two = (seconds(lambda own=own: own.statistics(coefficients, log_weights), 30) for own in cells)
-        return {"one": one, "two": two, "products": seconds(lambda: products(len(rows) // BLOCK), 10) / 2}
+    def leiden(self, cells_per_donor=100):
+        cases = {"Our fit": "fit", "Harmony + neighbours + Leiden": "harmony_and_leiden"}
+        results = {name: self.measure(case, cells_per_donor=cells_per_donor) for name, case in cases.items()}
+        print_table(f"{self.source}, 961 x {cells_per_donor}", results)
 
+    def full_leiden(self):
+        self.leiden(968)
 
-def whole_fit(scenario="lifelike", repeats=1, **size):
-    warm_up()
-    adata, genotype_pcs = nam.datasets.simulate(scenario, **size)
-    elapsed = seconds(lambda: nam.tl.fit(adata, "donor", genotype_pcs, n_pcs=None), repeats)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return {"seconds": elapsed, "gib": peak / 2**30, "gc": gc_ari(adata), "oc": oc_ari(adata)}
+    def lifelike(self):
+        results = {f"{n} PCs": self.measure("fit", source="lifelike", n_pcs=n) for n in (5, 30)}
+        print_table("lifelike, 961 x 968", results)
 
+    def pcs(self):
+        print_table("PCs", {str(n): self.usual_fit if n == 30 else self.measure("fit", n_pcs=n) for n in (10, 30, 50)})
 
-def on_dask(**size):
-    import dask.array as da
-    from distributed import Client
+    def cells(self):
+        print_table("Cells", {"961 x 968": self.usual_fit, "961 x 9,680": self.measure("fit", cells_per_donor=9680)})
 
-    adata, genotype_pcs = nam.datasets.simulate(**size)
-    adata.obsm["X_pca"] = da.from_array(adata.obsm["X_pca"], chunks=(100_000, -1))
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
-        client.run(lambda: nam.model.__name__)  # imports are not timed
-        elapsed = seconds(lambda: nam.tl.fit(adata, "donor", genotype_pcs))
-    return {"seconds": elapsed, "gc": gc_ari(adata), "oc": oc_ari(adata)}
+    def donors(self):
+        print_table("Donors", {"961 x 968": self.usual_fit, "9,610 x 968": self.measure("fit", n_donors=9610)})
 
+    def after(self):
+        print_table("After the fit", self.measure("after_the_fit"))
 
-def warm_up():
-    """A small fit, which compiles the kernels or loads them."""
-    adata, genotype_pcs = nam.datasets.simulate("paper", n_donors=20)
-    fit = nam.tl.fit  # imports the package, which is not timed
-    return {"seconds": seconds(lambda: fit(adata, "donor", genotype_pcs, n_init=1))}
+    def dask(self):
+        results = {name: self.measure("on_dask", shuffled=name == "Shuffled") for name in ("Ordered", "Shuffled")}
+        print_table("Two Dask workers", {"In memory": self.usual_fit} | results)
+        print("\nDask warned of a large graph:", any(own["large_graph"] for own in results.values()))
 
+    def one_pass(self):
+        whole, products = self.measure("one_pass").values()
+        print(f"\nA pass on one thread: {whole:.3f} s, {whole / products:.2f} times its products ({products:.3f} s).")
 
-def leiden(**size):
-    import scanpy as sc
-
-    def cluster(adata):
-        sc.pp.neighbors(adata, use_rep="X_pca", transformer="sklearn")
-        sc.tl.leiden(adata, flavor="igraph", n_iterations=2, key_added="nam_oc")
-
-    cluster(nam.datasets.simulate(n_donors=10)[0])
-    adata, _ = nam.datasets.simulate(**size)
-    return {"seconds": seconds(lambda: cluster(adata)), "oc": oc_ari(adata)}
+    def compiling(self):
+        with tempfile.TemporaryDirectory() as cache:
+            first, cached = (self.call("first_fit", {"NUMBA_CACHE_DIR": cache})["seconds"] for _ in range(2))
+        print(f"\nThe first small fit of a process: {first:.1f} s when it compiles, {cached:.1f} s from the cache.")
 
 
-def measure(case, env=None, **options):
-    command = [sys.executable, __file__, "--case", case.__name__, "--options", json.dumps(options)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | (env or {})).stdout)
+QUICK_PARTS = ("harmony", "one_pass", "pcs")
+USUAL_PARTS = (*QUICK_PARTS, "leiden", "lifelike", "after", "dask", "cells", "donors", "compiling")
+# Exact neighbours take a time that grows with the square of the cells, so the full size runs only on request.
+PARTS = (*USUAL_PARTS, "full_leiden")
 
 
-def table_row(name, result, unit):
-    result = result | {"iterations": result["seconds"] / unit}
-    digits = {"seconds": 1, "iterations": 2, "gib": 2, "gc": 3, "oc": 3}
-    cells = [f"{result[column]:.{n}f}" if column in result else "" for column, n in digits.items()]
-    return f"| {name} | {' | '.join(cells)} |"
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=USUAL_PARTS, help="by default all but the last")
+    parser.add_argument("--quick", dest="parts", action="store_const", const=QUICK_PARTS, help="the first three parts")
+    parser.add_argument("--threads", type=int, default=cpu_count(), help="for every method; by default all cores")
+    options = parser.parse_args()
 
-
-def report(quick):
-    blas = {
-        f"{info['internal_api']} {info.get('architecture')}" for info in threadpool_info() if info["user_api"] == "blas"
-    }
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {', '.join(blas)}\n")
-    unit = measure(sklearn_iteration)["seconds"]
-    passes = measure(one_pass)
-    print("| 930,248 cells, 50 components | Seconds | Times faster |\n| --- | --- | --- |")
-    for name, elapsed in {
-        "`BayesianGaussianMixture`, one iteration": unit,
-        "Our pass, one thread": passes["one"],
-        "Our pass, two threads": passes["two"],
-        "Its two matrix products alone, per two cores": passes["products"],
-    }.items():
-        print(f"| {name} | {elapsed:.3f} | {unit / elapsed:.0f} |")
-
-    fewer = {"n_donors": 961, "cells_per_donor": 100}
-    cases = {
-        "961 donors x 968 cells": ONEK1K,
-        "The paper's simulation, 100 x 100": {"scenario": "paper", "repeats": 3},
-        "961 x 100": fewer,
-    }
-    if not quick:
-        cases["961 x 968, 30 PCs"] = ONEK1K | {"n_pcs": 30}
-        cases["Ten times the cells, 961 x 9,680"] = {"n_donors": 961, "cells_per_donor": 9680}
-        cases["Ten times the donors, 9,610 x 968"] = {"n_donors": 9610, "cells_per_donor": 968}
-    print(
-        "\n| Whole default fit | Seconds | scikit-learn iterations | Peak GiB | GC ARI | OC ARI |\n"
-        + "| --- " * 6
-        + "|"
-    )
-    for name, size in cases.items():
-        print(table_row(name, measure(whole_fit, **size), unit), flush=True)
-    if quick:
-        return
-    print(table_row("961 x 968 on two Dask workers", measure(on_dask, **ONEK1K), unit))
-    print(table_row("Neighbours and Leiden, 961 x 100", measure(leiden, **fewer), unit))
-    with tempfile.TemporaryDirectory() as cache:
-        first, cached = (measure(warm_up, {"NUMBA_CACHE_DIR": cache})["seconds"] for _ in range(2))
-    print(f"\nThe first small fit of a process: {first:.1f} s when it compiles, {cached:.1f} s from the cache.")
+    real_data.say_what_is_missing(["kang_ctrl"])
+    run = Run("kang" if real_data.is_present("kang_ctrl") else "twin", options.threads)
+    print(f"Cohort: {run.source}. Threads: {run.threads}. {platform.machine()}, Python {platform.python_version()}.")
+    for part in options.parts:
+        getattr(run, part)()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="skip the largest cases")
-    parser.add_argument("--case", help=argparse.SUPPRESS)
-    parser.add_argument("--options", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", category=ConvergenceWarning, module="sklearn")
-    warnings.filterwarnings("ignore", "All 50 atoms")
-    if arguments.case:
-        print(json.dumps(globals()[arguments.case](**json.loads(arguments.options))))
-    else:
-        report(arguments.quick)
+    main()

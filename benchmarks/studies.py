@@ -1,31 +1,33 @@
-"""The studies of the reproduction. Each task is a function with its arguments, and returns rows of results."""
+"""The studies on simulated cohorts. Each task is a function with its arguments, and returns rows of results."""
 
 import itertools
-import os
 import time
-from pathlib import Path
 
 import anndata as ad
 import numpy as np
 import pandas as pd
-from baselines import bayesian_mixture, leiden, mixture_by_bic
+import real_data
+from baselines import bayesian_mixture, leiden, log_ratios, mixture_by_bic
 from from_truth import elbo_from_truth
 from scores import gc_ari, oc_ari
 from sklearn.metrics import adjusted_rand_score
 
 import nam
 
-REAL_DATA = Path(os.environ.get("NAM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
-REAL_SETS = ("onek1k_40", "synovium_21", "onek1k_20")
 SHAPES = ("normal", "t", "skew-t")
 # The paper's simulations: nothing standardised, both levels truncated at 30.
 PUBLISHED = {"overdispersion": False, "resolution": None, "standardize": False, "max_gc": 30, "max_oc": 30}
 METHODS = {
     "CAM": PUBLISHED | {"model": "cam"},
     "fiSAN": PUBLISHED | {"model": "fisan"},
+    "HHDP": PUBLISHED | {"model": "hhdp"},
+    "Nested DP": PUBLISHED | {"model": "ndp"},
     "NAM": PUBLISHED,
     "Defaults": {},
 }
+# The paper's further studies leave out the HHDP and the nested DP.
+MAIN_METHODS = ("CAM", "fiSAN", "NAM", "Defaults")
+SHARED_PARTS = (0.0, 0.5, 0.9, 0.98)
 CELLS_FOR_BASELINES = 20_000
 # The numbers of donors, and of groups by composition.
 ANCESTRY_COHORTS = ((60, 1), (200, 1), (1000, 1), (200, 3), (1000, 3))
@@ -39,12 +41,19 @@ def tasks(n_replicates):
     # At two dimensions the replicates differ so much that 50 leave the mean uncertain.
     for seed, method in itertools.product(range(n_replicates, 10 * n_replicates), ("NAM", "Defaults")):
         yield paper, {"study": "more", "method": method, "n_pcs": 2, "n_genotype_pcs": 2, "rng": seed}
+    for seed, shared, method in itertools.product(
+        range(min(n_replicates, 10)), SHARED_PARTS, ("CAM", "HHDP", "Nested DP")
+    ):
+        yield shared_type, {"study": "shared", "method": method, "shared": shared, "rng": seed}
     for seed in range(min(n_replicates, 5)):
-        for cohort in (*COHORTS, *(name for name in REAL_SETS if (REAL_DATA / f"{name}.h5ad").exists())):
-            yield departures, {"cohort": cohort, "rng": seed}
-        for n_donors, n_gc in ANCESTRY_COHORTS if (REAL_DATA / "1kg.bed").exists() else ():
-            yield ancestry, {"study": "ancestry", "n_donors": n_donors, "n_gc": n_gc, "rng": seed}
-    for seed, method in itertools.product(range(n_replicates), METHODS):
+        for cohort, method in itertools.product(COHORTS, ("Published", "Defaults", "Baselines")):
+            yield departures, {"study": "departures", "method": method, "cohort": cohort, "rng": seed}
+        if real_data.is_present(real_data.GENOTYPES):
+            for (n_donors, n_gc), method in itertools.product(
+                ANCESTRY_COHORTS, ("Genotypes alone", "Fixed prior", "Defaults")
+            ):
+                yield ancestry, {"study": "ancestry", "method": method, "n_donors": n_donors, "n_gc": n_gc, "rng": seed}
+    for seed, method in itertools.product(range(n_replicates), MAIN_METHODS):
         common, takes_genotypes = {"method": method, "rng": seed}, "model" not in METHODS[method]
         # The cells do not depend on the donors' shape or on what is left out, so CAM and fiSAN run once.
         for cells, donors in itertools.product(SHAPES, SHAPES if takes_genotypes else SHAPES[:1]):
@@ -65,10 +74,21 @@ def paper(study, method, omitted=0, **design):
     row = {"seconds": time.process_time() - start, "gc_ari": gc_ari(adata), "oc_ari": oc_ari(adata), **_numbers(adata)}
     nam.tl.agreement(adata, "true_oc")
     row["donor_oc_ari"] = nam.get.agreement(adata, "donor")["ari"].mean()
-    if study in ("dimension", "more") and given is not None:
-        model = {"overdispersion": True} | {name: value for name, value in options.items() if name != "resolution"}
-        row["lead"] = adata.uns["nam"]["elbo"] - elbo_from_truth(adata, genotypes, **model)
+    if study in ("dimension", "more") and method == "NAM":
+        row["lead"] = adata.uns["nam"]["elbo"] - elbo_from_truth(adata, genotypes, **options)
     return [row]
+
+
+def shared_type(study, method, shared, rng):
+    """Two GCs, each with a cell type of its own. A third type makes up the part `shared` of both."""
+    generator, donors = np.random.default_rng(rng), np.repeat(np.arange(40), 100)
+    gcs = donors % 2
+    types = np.where(generator.random(len(donors)) < shared, 2, gcs)
+    pcs = np.array([[-8, 0], [8, 0], [0, 8]])[types] + generator.normal(size=(len(donors), 2))
+    obs = pd.DataFrame({"donor": donors, "true_gc": gcs, "true_oc": types}).astype(str).astype("category")
+    adata = ad.AnnData(obs=obs.rename(index=str), obsm={"X_pca": pcs})
+    nam.tl.fit(adata, "donor", n_jobs=1, **METHODS[method])
+    return [{"gc_ari": gc_ari(adata), "oc_ari": oc_ari(adata), **_numbers(adata)}]
 
 
 def _weak_genotypes(rng):
@@ -96,14 +116,8 @@ COHORTS = {
 }
 
 
-def _real(name):
-    adata, donors = ad.read_h5ad(REAL_DATA / f"{name}.h5ad"), REAL_DATA / f"{name}_donors.csv"
-    adata.obs["true_oc"] = adata.obs["cell_type"]
-    return adata, nam.io.read_genotype_pcs(donors).iloc[:, :5] if donors.exists() else None
-
-
-def departures(cohort, rng):
-    adata, genotypes = COHORTS[cohort](rng) if cohort in COHORTS else _real(cohort)
+def departures(study, method, cohort, rng):
+    adata, genotypes = COHORTS[cohort](rng)
     donors = adata.obs.drop_duplicates("donor").set_index("donor")
     rows = []
 
@@ -121,18 +135,18 @@ def departures(cohort, rng):
             {"level": "cells", "method": method, "ari": adjusted_rand_score(truth, labels), "n": len(set(labels))}
         )
 
-    for overdispersion, name in ((False, "Published"), (True, "Overdispersion")):
-        model = "cam" if genotypes is None else "nam"
-        nam.tl.fit(adata, "donor", genotypes, model=model, overdispersion=overdispersion, rng=rng, n_jobs=1)
-        add_donors(name, nam.get.donors(adata)["gc"])
-        add_cells(name, adata.obs["true_oc"], adata.obs["nam_atom"])
-        add_cells(f"{name}, joined", adata.obs["true_oc"], adata.obs["nam_oc"])
+    if method != "Baselines":
+        nam.tl.fit(adata, "donor", genotypes, overdispersion=method == "Defaults", rng=rng, n_jobs=1)
+        add_donors(method, nam.get.donors(adata)["gc"])
+        add_cells(f"{method}, atoms", adata.obs["true_oc"], adata.obs["nam_atom"])
+        add_cells(f"{method}, joined", adata.obs["true_oc"], adata.obs["nam_oc"])
+        if method == "Defaults":
+            ratios = log_ratios(nam.get.composition(adata, normalize=False))
+            add_donors("Compositions alone", mixture_by_bic(ratios.iloc[:, :-1], rng))
+        return rows
 
-    logs = np.log(nam.get.composition(adata, normalize=False) + 0.5)
-    add_donors("Compositions alone", mixture_by_bic(logs.sub(logs.mean(axis=1), axis=0).iloc[:, :-1], rng))
-    if genotypes is not None:
-        add_donors("Genotypes alone", mixture_by_bic(genotypes, rng))
-    if cohort in ("lifelike", "Gaussian types", *REAL_SETS):
+    add_donors("Genotypes alone", mixture_by_bic(genotypes, rng))
+    if cohort in ("lifelike", "Gaussian types"):
         chosen = np.random.default_rng(rng).permutation(adata.n_obs)[:CELLS_FOR_BASELINES]
         pcs, truth = adata.obsm["X_pca"][chosen, :5], adata.obs["true_oc"].to_numpy()[chosen]
         partitions = leiden(pcs, (1.0, 0.3, 0.1, 0.03, 0.01), rng)
@@ -142,25 +156,24 @@ def departures(cohort, rng):
     return rows
 
 
-def ancestry(study, rng, **design):
+def ancestry(study, method, rng, **design):
     """Real genotypes, with simulated cells whose groups have nothing to do with them."""
     adata, _ = nam.datasets.simulate(cells_per_donor=200, rng=rng, **design)
     donors = adata.obs.groupby("donor", observed=True)["true_gc"].first().astype(str)
-    people = pd.read_csv(REAL_DATA / "1kg_labels.csv", index_col=0)
-    genotypes = nam.io.read_genotypes(REAL_DATA / "1kg.bed")
+    bed, *_, labels = real_data.paths_of(real_data.GENOTYPES)
+    people, genotypes = pd.read_csv(labels, index_col=0), nam.io.read_genotypes(bed)
     people = people[people.index.isin(genotypes.obs_names)].sample(len(donors), random_state=rng)
     pcs = nam.pp.genotype_pca(genotypes[people.index].copy()).set_axis(donors.index)
 
-    found = {"Genotypes alone": mixture_by_bic(pcs, rng)}
-    for method, learn in {"Fixed prior": False, "Defaults": True}.items():
-        nam.tl.fit(adata, "donor", pcs, prior=nam.model.Prior(learn_donor_prior=learn), rng=rng, n_jobs=1)
-        found[method] = nam.get.donors(adata)["gc"].loc[donors.index]
+    if method == "Genotypes alone":
+        found = mixture_by_bic(pcs, rng)
+    else:
+        nam.tl.fit(
+            adata, "donor", pcs, prior=nam.model.Prior(learn_donor_prior=method == "Defaults"), rng=rng, n_jobs=1
+        )
+        found = nam.get.donors(adata)["gc"].loc[donors.index]
     truths = {f"ari_{level}": donors + people[level].to_numpy() for level in ("superpopulation", "population")}
-    return [
-        {"method": method, "n": labels.nunique()}
-        | {name: adjusted_rand_score(truth, labels) for name, truth in truths.items()}
-        for method, labels in found.items()
-    ]
+    return [{"n": found.nunique()} | {name: adjusted_rand_score(truth, found) for name, truth in truths.items()}]
 
 
 def _numbers(adata):
