@@ -31,7 +31,9 @@ def make_state(problem, cells, donors, xi, rho):
     counts = np.eye(len(rho))[donors].T @ xi
     entropy = -np.sum(xi * np.log(xi, out=np.zeros_like(xi), where=xi > 0))
     moments = xi.T @ features(problem.cells.scaling.apply(cells))
-    return problem.state(Statistics(moments, counts, entropy, np.empty((0, 0))), problem.donor_level.start(counts, rho))
+    return problem.state(
+        Statistics(moments, counts, entropy, np.zeros(len(rho))), problem.donor_level.start(counts, rho)
+    )
 
 
 def random_cohort(rng, *, n_donors=8, most_cells=25, p=2, q=2):

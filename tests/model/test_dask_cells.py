@@ -44,7 +44,7 @@ def test_cluster_matches_memory(cohort, client, monkeypatch, retire):
     holders, original = [], DaskCells.map
 
     def map_and_watch(self, function, arguments):
-        holders.append({worker for workers in client.who_has(list(self.batches)).values() for worker in workers})
+        holders.append({worker for workers in client.who_has(list(self.parts)).values() for worker in workers})
         if retire and len(holders) == 10:
             assert client.retire_workers([min(holders[-1])])
         return original(self, function, arguments)

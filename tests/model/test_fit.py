@@ -147,7 +147,7 @@ def test_global_random_state_is_untouched():
         ({"groups": np.full(len(CELLS), np.nan)}, "none missing"),
         ({"variables": GENOTYPES[1:]}, "30 donors but 29 rows"),
         ({"variables": GENOTYPES * np.inf}, "NaN or infinite"),
-        ({"variables": None}, "needs `group_variables`"),
+        ({"model": "cam"}, "takes no `group_variables`"),
         ({"model": "NAM"}, "`model` must be one of"),
         ({"max_gc": 0}, "`max_gc`"),
         ({"max_oc": 10**6}, "at most 1000"),

@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.special import entr, softmax
+from scipy.special import entr, logsumexp, softmax
 
 from nam.model.cells.batch import pair_entropies
 from nam.model.cells.source import MemoryCells
 from nam.model.families.normal_wishart import NormalWishart, features
 
 
-def plain_pass(rows, donors, atoms, log_weights):
+def plain_logits(rows, donors, atoms, log_weights):
     """The paper's step 2 in float64 NumPy, with no feature expansion."""
     offsets = rows[:, None] - atoms.mean
     distances = np.einsum("nla,lab,nlb->nl", offsets, atoms.scale, offsets)
     at_mean = np.einsum("lf,lf->l", features(atoms.mean), atoms.coefficients())
-    return softmax(at_mean - 0.5 * atoms.dof * distances + log_weights[donors], axis=1)
+    return at_mean - 0.5 * atoms.dof * distances + log_weights[donors]
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-10), (np.float32, 1e-4)])
@@ -25,12 +25,21 @@ def test_pass_matches_numpy(dtype, tolerance, store, n_cells, n_donors, p, n_ato
     seeds = rng.normal(size=(n_atoms, 1, p)) + rng.normal(0, 0.7, (n_atoms, 30, p))
     atoms = NormalWishart(np.zeros(p), 0.01, p + 5, 1.0).posterior(features(seeds).sum(1))
     log_weights = np.log(rng.dirichlet(np.ones(n_atoms), n_donors))
-    xi = plain_pass(rows, donors, atoms, log_weights)
+    logits = plain_logits(rows, donors, atoms, log_weights)
+    xi = softmax(logits, axis=1)
 
     cells = MemoryCells(store(rows), donors, n_donors, None)
     coefficients = atoms.coefficients().astype(dtype)
-    found = cells.statistics(coefficients, log_weights, overlap=True)
-    expected = xi.T @ features(rows), np.eye(n_donors)[donors].T @ xi, entr(xi).sum(), xi.T @ xi
+    found = (
+        *cells.statistics(coefficients, log_weights)[:3],
+        cells.statistics(coefficients, log_weights, moments=False)[3],
+    )
+    expected = (
+        xi.T @ features(rows),
+        np.eye(n_donors)[donors].T @ xi,
+        entr(xi).sum(),
+        np.bincount(donors, logsumexp(logits, 1)),
+    )
     for ours, theirs in zip(found, expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance * np.abs(theirs).max())
     kept = cells.probabilities(coefficients, log_weights).toarray()

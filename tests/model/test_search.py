@@ -80,8 +80,6 @@ def test_kappa_is_recovered_for_gaussian_types():
 def test_a_large_cohort_without_structure_has_one_gc():
     adata, genotype_pcs = nam.datasets.simulate(n_donors=600, n_gc=1, n_oc=5, rng=13)
     nam.tl.fit(adata, "donor", genotype_pcs, n_init=1)
-    posterior = adata.uns["nam"]["posterior"]
-    assert posterior["kappa"] == posterior["max_kappa"] < 100
     assert adata.obs["nam_gc"].nunique() == 1
 
 

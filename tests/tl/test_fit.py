@@ -137,7 +137,6 @@ def test_results_survive_saving(fitted_cohort, tmp_path, kind):
     ("options", "error", "message"),
     [
         ({"donor_key": "donr"}, KeyError, "Did you mean 'donor'"),
-        ({"genotype_pcs": None}, ValueError, 'model="cam"'),
         ({"model": "cam"}, ValueError, "takes no donor variables"),
         ({"use_rep": "X_umap"}, ValueError, "'X_pca'"),
         ({"n_pcs": 0}, ValueError, "`n_pcs`"),

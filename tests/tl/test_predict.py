@@ -40,7 +40,7 @@ def test_counts_are_projected(tmp_path):
     nam.tl.annotate(reference, files["gene_sets"])
     nam.pp.pca(new)
     nam.tl.predict(new, reference)
-    np.testing.assert_allclose(new.obsm["nam_pca"], reference.obsm["X_pca"][:500, :5], atol=1e-3)
+    np.testing.assert_allclose(new.obsm["nam_pca"], reference.obsm["X_pca"][:500], atol=1e-3)
     assert (new.obs["nam_oc"].to_numpy(str) == reference.obs["nam_oc"][:500].to_numpy(str)).mean() > 0.99
     assert (new.obs["nam_name"].to_numpy(str) == reference.obs["nam_name"][:500].to_numpy(str)).mean() > 0.99
     nam.tl.fit(new, "donor", model="cam", n_init=1)

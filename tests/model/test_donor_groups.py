@@ -1,0 +1,78 @@
+"""The default donor level, on tables of counts."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import softmax
+from sklearn.metrics import adjusted_rand_score
+
+import nam
+from nam.model.donors.views import Categories
+
+
+def table(rng, gcs, n_types=10, distance=3.0):
+    """Counts whose log shares vary with unequal, correlated noise around each GC's mean."""
+    mixing = rng.normal(size=(n_types, n_types)) * rng.uniform(0.03, 0.2, n_types)
+    logs = rng.normal(0, distance / 3, (gcs.max() + 1, n_types))[gcs] + rng.normal(size=(len(gcs), n_types)) @ mixing
+    return rng.multinomial(rng.integers(300, 3000, len(gcs)), softmax(logs, 1))
+
+
+def test_groups_are_found_in_any_order_of_the_rows():
+    rng, gcs = np.random.default_rng(0), np.repeat([0, 1, 2], [25, 15, 10])
+    counts, order = table(rng, gcs), rng.permutation(50)
+    result = nam.model.fit_counts(counts)
+    assert adjusted_rand_score(gcs, result.gc) == 1
+    np.testing.assert_array_equal(nam.model.fit_counts(counts[order]).gc, result.gc[order])
+
+
+@pytest.mark.parametrize("kind", ["dirichlet", "log-normal"])
+def test_cohorts_without_groups_get_one_gc(kind):
+    n_gcs = []
+    for seed, n_donors in enumerate([20, 40, 80, 160, 400] * 2):
+        rng = np.random.default_rng(seed)
+        if kind == "dirichlet":
+            counts = rng.multinomial(1000, rng.dirichlet(30 * rng.dirichlet(np.full(10, 2.0)), n_donors))
+        else:
+            counts = table(rng, np.zeros(n_donors, int))
+        n_gcs.append(nam.model.fit_counts(counts).gc.max() + 1)
+    assert n_gcs.count(1) >= 9
+
+
+def test_genotypes_of_noise_do_not_drown_clear_compositions():
+    rng, gcs = np.random.default_rng(1), np.arange(60) % 2
+    assert adjusted_rand_score(gcs, nam.model.fit_counts(table(rng, gcs), rng.normal(size=(60, 10))).gc) == 1
+
+
+def test_repeat_samples_make_no_gcs():
+    rng, people = np.random.default_rng(2), np.arange(40) % 4
+    counts = table(rng, people)
+    assert nam.model.fit_counts(counts).gc.max() == 3
+    assert nam.model.fit_counts(counts, people=people).gc.max() == 0
+
+
+@pytest.mark.parametrize(
+    ("counts", "message"),
+    [
+        ([[0.3, 0.7], [0.5, 0.5]], "proportions"),
+        ([[3, 7], [0, 0]], "no cells"),
+        ([[3, np.nan], [5, 5]], "negative or missing"),
+        ([["a", 3], ["b", 5]], "numbers alone"),
+        ([3, 7], "donors x cell types"),
+    ],
+)
+def test_bad_tables(counts, message):
+    with pytest.raises(ValueError, match=message):
+        nam.model.fit_counts(counts)
+
+
+def test_evidence_of_categories_agrees_with_monte_carlo():
+    rng = np.random.default_rng(0)
+    values, gcs = np.array([0, 0, 0, 1, np.nan, 2, 2, 1, 2, 0]), np.repeat([0, 1], 5)
+    frequencies = stats.dirichlet.rvs([0.5] * 3, 400_000, random_state=rng)
+
+    def log_marginal(own):
+        return np.log(frequencies[:, own[~np.isnan(own)].astype(int)].prod(1).mean())
+
+    expected = log_marginal(values[:5]) + log_marginal(values[5:]) - log_marginal(values)
+    found = Categories(values[:, None], np.ones(10)).judge(np.eye(2)[gcs]).evidence
+    assert found == pytest.approx(expected, abs=0.02)
