@@ -56,17 +56,17 @@ def test_learning_never_lowers_the_bound(seed, n_gc, q, spread):
     assert np.diff([found.elbo for found in rounds]).min() > -1e-6
 
 
-def gain_of_learning(n_donors=30, values=None, **options):
+def change_by_learning(n_donors=30, values=None, **options):
     adata, genotype_pcs = small_cohort(n_donors=n_donors)
     learnt, fixed = (
-        nam.model.fit(adata.obsm["X_pca"], adata.obs["donor"], genotype_pcs, prior=prior, n_init=1, **options).elbo
+        nam.model.fit(adata.obsm["X_pca"], adata.obs["donor"], genotype_pcs, prior=prior, n_init=1, **options)
         for prior in (Prior(**values or {}), Prior(**values or {}, learn_donor_prior=False))
     )
-    return learnt - fixed
+    return np.abs(learnt._details.posterior.genotypes.scale[0] / fixed._details.posterior.genotypes.scale[0] - 1).max()
 
 
 def test_the_default_fit_learns():
-    assert gain_of_learning() > 0.5
+    assert change_by_learning() > 0.1
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_the_default_fit_learns():
     ids=str,
 )
 def test_a_chosen_prior_is_kept(options):
-    assert gain_of_learning(**options) == 0
+    assert change_by_learning(**options) == 0
 
 
 def test_the_switch_must_be_a_flag():

@@ -40,6 +40,16 @@ def test_links_are_those_of_scipys_distances():
     np.testing.assert_allclose(atom_links(points, atoms, 4), np.sqrt(directed * directed.T))
 
 
+def test_a_few_outliers_join_the_nearest_type_but_a_rare_type_does_not():
+    atoms = np.repeat(np.arange(4), [1000, 1000, 30, 3])
+    points = (
+        np.random.default_rng(0).normal(size=(len(atoms), 2)) + np.array([[0, 0], [20, 0], [0, 20], [35, 0]])[atoms]
+    )
+    found = groups(atom_links(points, atoms, 4))
+    assert found[3] == found[1]
+    assert len(set(found)) == 3
+
+
 def test_a_rare_atom_is_not_lost_from_the_graph():
     atoms = np.repeat([0, 1], [200_000, 50])
     counts = np.bincount(atoms[graph_sample(atoms, np.random.default_rng(0).random(len(atoms)))])

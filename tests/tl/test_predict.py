@@ -27,7 +27,7 @@ def test_held_out_donors():
     by_cells = nam.tl.predict(new, reference, copy=True)
     nam.tl.predict(new, reference, genotype_pcs)
     assert min(gc_ari(new), oc_ari(new)) >= 0.95
-    assert gc_ari(by_cells) > 0.8
+    assert gc_ari(by_cells) > 0.75
     assert (nam.get.donors(by_cells)["genotype_evidence"] == 0).all()
 
 

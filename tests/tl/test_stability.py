@@ -35,6 +35,7 @@ def test_resamples_keep_the_fixed_prior_of_a_fit_that_records_no_choice():
 
     adata, genotype_pcs = small_cohort()
     nam.tl.fit(adata, "donor", genotype_pcs, prior=nam.model.Prior(learn_donor_prior=False), n_init=1)
+    adata.uns["nam"]["format_version"] = 1
     fixed, prior = gains(adata), adata.uns["nam"]["params"]["prior"]
     del prior["learn_donor_prior"]
     assert gains(adata) == fixed

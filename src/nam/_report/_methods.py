@@ -34,6 +34,11 @@ def methods(results: Results) -> str:
         f"Donors and their cells were {action} with {model}, fitted by variational inference in nam "
         f"{results.fitted_with}. The fit used {' and '.join(inputs)}."
     ]
+    if "views" in results.tables:
+        sentences.append(
+            "Each donor had its own shift of each cell type. Donors were then grouped by a penalised likelihood of "
+            f"these views: {', '.join(results.tables['views']['view'])}."
+        )
     if "covariates" in options:
         sentences.append(f"The effects of {_text(options['covariates'])} were taken out.")
     if options.get("person_key"):

@@ -45,6 +45,12 @@ TABLES = {
         "What the groups rest on",
         "How much better the GCs explain each kind of data than one group does, in nats.",
     ),
+    "gc_effects": Table(
+        "Donors",
+        "What makes each group",
+        "Each GC against the other donors, with 95% intervals: abundance as a log2 ratio, and state in standard "
+        "deviations of the cells. The GCs come from the same cells, so differences look surer than they are.",
+    ),
     "gc_composition": Table("Donors", "Mean composition", "Each GC's mean proportion of each OC, with 95% intervals."),
     "association": Table(
         "Donors",
@@ -169,6 +175,8 @@ def _tables(adata: AnnData, key: str) -> dict[str, pd.DataFrame]:
         tables["views"] = pd.DataFrame({"view": views.names, "evidence": views.evidence})
         # These searches are for atoms, and only the best goes on to group the donors.
         tables["searches"] = tables["searches"].drop(columns="n_gc", errors="ignore")
+        if len(tables["gcs"]) > 1:
+            tables["gc_effects"] = get.gc_effects(adata, key=key)
     if "nam_qc" in adata.uns:
         tables["quality_control"] = pd.DataFrame(in_memory(adata.uns["nam_qc"]))
     return tables | {"cell_types": _cell_types(counts, tables)}

@@ -15,7 +15,8 @@ from nam._utils.recurrence import pair_shares
 def searches(adata: AnnData, *, trace: bool = False, key: str = "nam") -> pd.DataFrame:
     """Where each independent search ended.
 
-    On more than 30,000 cells only the best search is run to its end, so the others stop well below it.
+    Only the best search is run to its end, so the others may stop well below it. In a default fit the searches are
+    for atoms, and only the best goes on to group the donors: the others have an ``n_gc`` of 1.
 
     Parameters
     ----------

@@ -49,7 +49,7 @@ class Fit:
     atom_probabilities: sparse.csr_array
     """Observations x atoms, without entries below 0.001."""
     elbo: float
-    """The evidence lower bound, with every constant."""
+    """The evidence lower bound, with every constant. In a default fit it covers the cells, and not the GCs."""
     kappa: float
     """How closely groups follow their GC's proportions; infinite without overdispersion."""
     converged: bool

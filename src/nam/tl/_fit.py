@@ -237,7 +237,7 @@ def _check_options(
         if count is not None:
             check_count(name, count)
     if genotype_pcs is not None and not options.parts.takes_genotypes:
-        msg = f'`model={options.model!r}` takes no donor variables. Leave out `genotype_pcs`, or use `model="nam"`.'
+        msg = f'`model={options.model!r}` takes no genotypes. Leave out `genotype_pcs`, or use `model="nam"`.'
         raise ValueError(msg)
     given = [name for name, own in extras.items() if own] + ["genotype_effects"] * (
         genotype_effects is not None and genotype_effects is not False

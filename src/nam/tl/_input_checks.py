@@ -69,12 +69,12 @@ def warn_of_cut_columns(adata: AnnData, use_rep: str, n_pcs: int) -> None:
 
 
 def warn_of_odd_variables(genotypes: pd.DataFrame) -> None:
-    """Warn of donor variables with so few values that a Gaussian fits each value exactly."""
+    """Warn of genotype columns with so few values that a Gaussian fits each value exactly."""
     n_values = genotypes.nunique()
     if len(discrete := n_values.index[n_values.between(2, min(3, len(genotypes) // 5))]):
         warn(
-            f"The donor variables {examples(discrete)} take only a few values, which a Gaussian fits so well that "
-            "they will decide the GCs alone. Leave them out, and test them with `nam.tl.association`."
+            f"In `genotype_pcs`, {examples(discrete)} take only a few values, which a Gaussian fits so well that "
+            "they will decide the GCs alone. Give them as categorical `donor_variables`, or as `covariates`."
         )
 
 
