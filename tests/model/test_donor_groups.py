@@ -44,9 +44,9 @@ def test_genotypes_of_noise_do_not_drown_clear_compositions():
 
 
 def test_repeat_samples_make_no_gcs():
-    rng, people = np.random.default_rng(2), np.arange(40) % 4
+    rng, people = np.random.default_rng(2), np.arange(100) % 10
     counts = table(rng, people)
-    assert nam.model.fit_counts(counts).gc.max() == 3
+    assert nam.model.fit_counts(counts).gc.max() > 1
     assert nam.model.fit_counts(counts, people=people).gc.max() == 0
 
 

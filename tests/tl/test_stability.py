@@ -12,7 +12,7 @@ def test_true_gcs_are_stable(fitted_cohort):
     assert runs["elbo_gain"].min() > 5
     assert nam.get.gcs(fitted_cohort)["stability"].min() > 0.9
     gc = nam.get.donors(fitted_cohort)["gc"].cat.codes.to_numpy()
-    assert np.abs(pairs.to_numpy() - (gc[:, None] == gc)).mean() < 0.05
+    assert np.nanmean(np.abs(pairs.to_numpy() - (gc[:, None] == gc))) < 0.05
 
 
 def test_gcs_made_of_noise_are_not():

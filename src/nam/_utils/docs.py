@@ -26,7 +26,7 @@ _SHARED = {
         '>>> nam.tl.fit(adata, "donor", labels_key="true_oc", genotype_effects="rs1")'
     ),
     "small_fit": (
-        ">>> adata, genotype_pcs = nam.datasets.simulate(n_donors=20, cells_per_donor=40, n_gc=2, n_oc=3)\n"
+        ">>> adata, genotype_pcs = nam.datasets.simulate(n_donors=20, cells_per_donor=40, n_gc=2, n_oc=3, rng=2)\n"
         '>>> nam.tl.fit(adata, "donor", genotype_pcs, n_init=1)'
     ),
 }

@@ -26,8 +26,12 @@ def atom_links(points: np.ndarray, atoms: np.ndarray, n_atoms: int) -> np.ndarra
     search = NearestNeighbors(n_neighbors=n_neighbours, algorithm="brute").fit(points)
     pairs = atoms[:, None] * n_atoms + atoms[search.kneighbors(return_distance=False)]
     links = np.bincount(pairs.ravel(), minlength=n_atoms**2).reshape(n_atoms, n_atoms)
-    # An outlier's neighbours lie in some type that has no neighbour among the outliers, so links must go both ways.
-    return np.sqrt(links * links.T)
+    # A rare type's neighbours lie in some type that has none in the rare one, so links must go both ways.
+    mutual = np.sqrt(links * links.T)
+    strays = np.flatnonzero(np.bincount(atoms, minlength=n_atoms) < SETTINGS.least_type_cells)
+    hosts = links[strays].argmax(1)
+    mutual[strays, hosts] = mutual[hosts, strays] = links[strays, hosts]
+    return mutual
 
 
 def build_tree(links: np.ndarray) -> np.ndarray:

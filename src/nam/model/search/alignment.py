@@ -46,7 +46,7 @@ def align(cells: Cells, family: Spherical, moments: np.ndarray, design: np.ndarr
     )
     shifts = Shifts.at(np.zeros((len(design), n_atoms, n_dims)))
     n_common, n_own, n_cooling = SETTINGS.alignment_rounds
-    blur = max(SETTINGS.blur * family.mean_variances.sum(), family.variance)
+    blur = np.clip(SETTINGS.blur * family.mean_variances.sum(), family.variance, SETTINGS.most_blur * family.variance)
     variances = [blur] * (n_common + n_own) + list(np.geomspace(blur, family.variance, n_cooling + 1)[1:])
     log_weights = np.log(moments[:, 0] + 1e-3)
     for done, variance in enumerate(variances, start=1):

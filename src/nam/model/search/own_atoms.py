@@ -1,4 +1,4 @@
-"""The nested DP, in which each GC has atoms of its own: CAVI with restarts, merges of GCs and deletions of atoms.
+"""The nested DP, in which each GC has atoms of its own: CAVI with restarts, merges and deletions.
 
 Each donor's factor puts all its mass on one GC. The GCs start with copies of the same pooled atoms, so that merging
 two GCs can add up the copies.
@@ -63,7 +63,7 @@ def search_own_atoms(
             effort = SETTINGS.on_few_cells
             found = climb(
                 found,
-                [search.merges, search.deletes],
+                [search.merges, search.atom_merges, search.deletes],
                 search.polish,
                 margin=search.tolerance,
                 patience=effort.patience,
@@ -142,6 +142,17 @@ class _Search:
             numbers = np.unique(np.where(np.arange(n_gcs) == gone, kept, np.arange(n_gcs)), return_inverse=True)[1]
             (owners, origins), merged = np.unique([numbers[found.owners], found.origins], axis=1, return_inverse=True)
             yield self.rounds(np.eye(len(owners))[merged.ravel()].T @ moments, owners, origins, numbers[found.labels])
+
+    def atom_merges(self, found: _Nested) -> Iterator[Iterator[_Nested]]:
+        """The pairs of atoms within a GC whose merging costs the least evidence for each cell."""
+        moments, evidence = found.state.statistics.moments, self.problem.atom_prior.evidence
+        first, second = np.nonzero(np.triu(found.owners[:, None] == found.owners, 1))
+        merged, alone = moments[first] + moments[second], evidence(moments)
+        losses = (alone[first] + alone[second] - evidence(merged)) / merged[:, 0]
+        for pair in np.argsort(losses)[: SETTINGS.on_donors.single_tries]:
+            trial, kept = moments.copy(), np.arange(len(moments)) != second[pair]
+            trial[first[pair]] = merged[pair]
+            yield self.rounds(trial[kept], found.owners[kept], found.origins[kept], found.labels)
 
     def deletes(self, found: _Nested) -> Iterator[Iterator[_Nested]]:
         """The smallest atoms that are not their GC's last."""

@@ -99,6 +99,8 @@ class Settings(NamedTuple):
     """The blurred atoms that find the first shifts."""
     blur: float = 0.08
     """Their first variance, as a part of the cells' total. Less leaves batches apart, and more merges cell types."""
+    most_blur: float = 30.0
+    """At most this many times their last variance, or one distant population would blur all other types together."""
     alignment_rounds: tuple[int, int, int] = (8, 8, 5)
     """Blurred rounds with the common shift alone, then with each atom's own too, and rounds of sharpening."""
     first_own_variance: float = 0.3
@@ -126,6 +128,8 @@ class Settings(NamedTuple):
     """An atom has at least this many cells in the graph if it can, so that a rare type has neighbours of its own."""
     cells_per_neighbour: int = 25
     """A small cohort has a neighbour for this many cells, so that a small type is not all neighbours of others."""
+    least_type_cells: int = 10
+    """An atom with fewer cells holds outliers rather than a type, and joins the atom that has most of its neighbours."""
     least_group_share: float = 0.15
     """The larger of two groups counts as at least this part of the cells, or a few links would join two rare types."""
     least_affinity: float = 0.25
