@@ -31,7 +31,8 @@ def test_cohorts_without_groups_get_one_gc(kind):
     for seed, n_donors in enumerate([20, 40, 80, 160, 400] * 2):
         rng = np.random.default_rng(seed)
         if kind == "dirichlet":
-            counts = rng.multinomial(1000, rng.dirichlet(30 * rng.dirichlet(np.full(10, 2.0)), n_donors))
+            # With shapes below 1, many donors lack a type altogether, and that can pass for a group.
+            counts = rng.multinomial(1000, rng.dirichlet(1 + 30 * rng.dirichlet(np.full(10, 2.0)), n_donors))
         else:
             counts = table(rng, np.zeros(n_donors, int))
         n_gcs.append(nam.model.fit_counts(counts).gc.max() + 1)
@@ -44,7 +45,7 @@ def test_genotypes_of_noise_do_not_drown_clear_compositions():
 
 
 def test_repeat_samples_make_no_gcs():
-    rng, people = np.random.default_rng(2), np.arange(100) % 10
+    rng, people = np.random.default_rng(2), np.arange(144) % 24
     counts = table(rng, people)
     assert nam.model.fit_counts(counts).gc.max() > 1
     assert nam.model.fit_counts(counts, people=people).gc.max() == 0

@@ -74,6 +74,14 @@ def test_many_identical_cells_far_from_the_origin():
     assert np.diff(result._details.trace["elbo"]).min() > -1e-3
 
 
+def test_a_distant_population_does_not_blur_the_other_types_together():
+    adata, _ = small_cohort(cells_per_donor=300, rng=2)
+    cells, far = adata.obsm["X_pca"], np.arange(adata.n_obs) % 5 == 0
+    cells[far] = np.random.default_rng(0).normal(40, 1, (far.sum(), 3))
+    result = fit(cells, adata.obs["donor"], None)
+    assert adjusted_rand_score(np.where(far, 9, adata.obs["true_oc"].cat.codes), result.oc) > 0.99
+
+
 def test_collinear_columns():
     assert adjusted_rand_score(TRUTH, fit(CELLS[:, [0, 1, 2, 0]]).oc) > 0.99
 

@@ -174,7 +174,7 @@ def test_missing_donor_labels(blank):
         fit(adata, genotype_pcs)
 
 
-@pytest.mark.parametrize(("name", "least"), [("onek1k_40", 0.97), ("synovium_21", 0.90), ("onek1k_20", 0.33)])
+@pytest.mark.parametrize(("name", "least"), [("onek1k_40", 0.97), ("synovium_21", 0.90), ("onek1k_20", 0.36)])
 def test_real_cohorts(real_data, name, least):
     adata = ad.read_h5ad(real_data / f"{name}.h5ad")
     options = {"genotype_pcs": real_data / f"{name}_donors.csv"} if name == "onek1k_40" else {"model": "cam"}
