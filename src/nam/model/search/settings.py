@@ -129,7 +129,7 @@ class Settings(NamedTuple):
     cells_per_neighbour: int = 25
     """A small cohort has a neighbour for this many cells, so that a small type is not all neighbours of others."""
     least_type_cells: int = 10
-    """An atom with fewer cells holds outliers rather than a type, and joins the atom that has most of its neighbours."""
+    """An atom with fewer cells holds outliers rather than a type, and joins the atom with most of its neighbours."""
     least_group_share: float = 0.15
     """The larger of two groups counts as at least this part of the cells, or a few links would join two rare types."""
     least_affinity: float = 0.25
