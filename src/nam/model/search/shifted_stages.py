@@ -68,9 +68,8 @@ class ShiftedSearch:
             monitor.bar.update()
         assert state is not None
         if self.full_prior is not None:
-            moved = self._with_moved_atoms(state, self.full_prior, generators[best])
-            moved = settle(self.problem.rounds(moved), self._tolerance, SETTINGS.trial_rounds[0])[0]
-            state = max(state, moved, key=lambda candidate: candidate.elbo)
+            state = self._better(state, self._unaligned_start(sample, self.full_prior, generators[best]))
+            state = self._better(state, self._with_moved_atoms(state, self.full_prior, generators[best]))
         state, converged = settle(rounds(best, state), self._tolerance, max_iter)
         return state, best, converged
 
@@ -112,12 +111,32 @@ class ShiftedSearch:
         if self.full_prior is None:
             atoms, moments, new = _tiles(corrected, n_atoms, rng)
             return self._restart(atoms, moments, aligned.shifts, aligned.prior, old, new, donors)
-        plain = Problem(
-            MemoryCells.of_scaled(corrected, donors, self.pool), self.full_prior, self.problem.proportions, exact=False
-        )
-        moments = pooled_atoms(plain, SETTINGS.looser * self.tol, rng, self.pool)
-        new = plain.cells.probabilities(plain.coefficients(moments), np.log(moments[:, 0] + 1e-3))
+        moments, new = self._full_atoms(MemoryCells.of_scaled(corrected, donors, self.pool), self.full_prior, rng)
         return self._restart(self.full_prior, moments, aligned.shifts, aligned.prior, old, new, donors)
+
+    def _unaligned_start(
+        self, sample: tuple[MemoryCells, np.ndarray], prior: NormalWishart, rng: np.random.Generator
+    ) -> ShiftedState:
+        """A start without shifts. Where types overlap, the alignment can take a donor's mix of them for a shift."""
+        (cells, donors), design, n_dims = sample, self.problem.design, len(prior.mean)
+        moments, new = self._full_atoms(cells, prior, rng)
+        precision = np.median(AtomTerms.of(prior.coefficients(moments), prior.products()).diagonal)
+        small = loose_prior(np.full(n_dims, SETTINGS.least_own_variance / precision), design.shape[1], 1)
+        no_shifts, one_atom = Shifts.at(np.zeros((len(design), 1, n_dims))), sparse.csr_array(np.ones((len(donors), 1)))
+        return self._restart(prior, moments, no_shifts, small, one_atom, new, donors)
+
+    def _full_atoms(
+        self, cells: MemoryCells, prior: NormalWishart, rng: np.random.Generator
+    ) -> tuple[np.ndarray, sparse.csr_array]:
+        """The moments of atoms for these cells, whatever their donors, and cells x atoms of probabilities."""
+        plain = Problem(cells, prior, self.problem.proportions, exact=False)
+        moments = pooled_atoms(plain, SETTINGS.looser * self.tol, rng, self.pool)
+        return moments, cells.probabilities(plain.coefficients(moments), np.log(moments[:, 0] + 1e-3))
+
+    def _better(self, state: ShiftedState, start: ShiftedState) -> ShiftedState:
+        """`state`, unless a few rounds from `start` overtake it."""
+        rival = settle(self.problem.rounds(start), self._tolerance, SETTINGS.trial_rounds[0])[0]
+        return max(state, rival, key=lambda candidate: candidate.elbo)
 
     def _with_moved_atoms(self, state: ShiftedState, prior: NormalWishart, rng: np.random.Generator) -> ShiftedState:
         """Split, merge and delete atoms among the corrected cells, with enough of them to show rare types."""
