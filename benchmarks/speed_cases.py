@@ -54,7 +54,7 @@ def fit(threads, **design):
 
 
 def after_the_fit(threads, **design):
-    """Stability and the overview. The overview's time includes compiling UMAP, as a user's first one does."""
+    """Stability, and the first overview of the process."""
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
