@@ -101,7 +101,7 @@ def test_only_clear_blood_gets_its_names(files, tmp_path, monkeypatch, blood_typ
     expressed = np.repeat(np.eye(2) * (np.arange(2) < blood_types), 5, axis=1)[adata.obs["true_oc"].cat.codes]
     var = pd.DataFrame(index=[*adata.var_names, *markers[0], *markers[1]])
     cells = ad.AnnData(np.hstack([adata.X.toarray(), expressed]), adata.obs, var)
-    ad.io.write_elem(zarr.open_group(tmp_path / "cells.zarr", mode="w"), "/", cells)
+    ad.io.write_elem(zarr.open_group(tmp_path / "cells.zarr", mode="w", zarr_format=2), "/", cells)
     # The fit is given the true types, so that this tests the naming alone.
     monkeypatch.setattr(nam.tl, "fit", partial(nam.tl.fit, labels_key="true_oc"))
     assert run(tmp_path / "cells.zarr", tmp_path / "out", "--no-qc", "--traits", "true_gc") == 0
