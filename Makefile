@@ -20,7 +20,7 @@ demo/simulated.h5ad: tutorials/demo.py | $(VENV)/.installed
 
 # Also runs the examples in the docstrings.
 test: $(VENV)/.installed-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --max-worker-restart 0 $(PYTEST_ARGS)
 
 coverage:
 	$(MAKE) test PYTEST_ARGS="--cov $(PYTEST_ARGS)"
