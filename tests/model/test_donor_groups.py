@@ -25,18 +25,31 @@ def test_groups_are_found_in_any_order_of_the_rows():
     np.testing.assert_array_equal(nam.model.fit_counts(counts[order]).gc, result.gc[order])
 
 
-@pytest.mark.parametrize("kind", ["dirichlet", "log-normal"])
+@pytest.mark.parametrize("kind", ["dirichlet", "sparse", "log-normal"])
 def test_cohorts_without_groups_get_one_gc(kind):
     n_gcs = []
     for seed, n_donors in enumerate([20, 40, 80, 160, 400] * 2):
         rng = np.random.default_rng(seed)
-        if kind == "dirichlet":
-            # With shapes below 1, many donors lack a type altogether, and that can pass for a group.
-            counts = rng.multinomial(1000, rng.dirichlet(1 + 30 * rng.dirichlet(np.full(10, 2.0)), n_donors))
-        else:
+        if kind == "log-normal":
             counts = table(rng, np.zeros(n_donors, int))
+        else:
+            shapes = (40 if kind == "dirichlet" else 8) * rng.dirichlet(np.full(10, 2.0))
+            counts = rng.multinomial(1000, rng.dirichlet(shapes, n_donors))
         n_gcs.append(nam.model.fit_counts(counts).gc.max() + 1)
     assert n_gcs.count(1) >= 9
+
+
+def test_a_rare_type_that_donors_lack_by_chance_makes_no_gc():
+    tables = (
+        rng.multinomial(500, rng.dirichlet([8, 4, 3, 2, 1.5, 0.4], 100)) for rng in map(np.random.default_rng, range(5))
+    )
+    assert [nam.model.fit_counts(counts).gc.max() for counts in tables].count(0) >= 4
+
+
+def test_small_clear_groups_are_found_with_any_seed():
+    gcs = np.arange(10) // 2
+    counts = table(np.random.default_rng(3), gcs, distance=6)
+    assert [adjusted_rand_score(gcs, nam.model.fit_counts(counts, rng=seed).gc) for seed in range(3)] == [1, 1, 1]
 
 
 def test_genotypes_of_noise_do_not_drown_clear_compositions():

@@ -74,6 +74,15 @@ def test_many_identical_cells_far_from_the_origin():
     assert np.diff(result._details.trace["elbo"]).min() > -1e-3
 
 
+@pytest.mark.parametrize("n_far", [0, 500, 3000])
+def test_a_distant_population_does_not_merge_two_overlapping_types(n_far):
+    rng, donors = np.random.default_rng(n_far), np.arange(6000 + n_far) % 40
+    cells = rng.normal(size=(len(donors), 2))
+    cells[:6000, 0] += 2.4 * (rng.random(6000) < np.where(donors[:6000] % 2, 0.3, 0.7))
+    cells[6000:, 1] += 40
+    assert len(set(nam.model.fit(cells, donors, n_init=1).oc[:6000])) == 2
+
+
 def test_a_distant_population_does_not_blur_the_other_types_together():
     adata, _ = small_cohort(cells_per_donor=300, rng=2)
     cells, far = adata.obsm["X_pca"], np.arange(adata.n_obs) % 5 == 0

@@ -12,19 +12,34 @@ from .scaling import Scaling
 def informative_scaling(standard: Scaling, rows: np.ndarray, rng: np.random.Generator) -> Scaling:
     """The scaling for the default model, from the `standard` one and a sample of rows that it was applied to.
 
-    A few columns stay standardised, for atoms with full covariances. More are weighted for spherical atoms.
+    A few columns are about standardised, for atoms with full covariances. More are weighted for spherical atoms.
     """
-    if len(standard.columns) <= SETTINGS.most_full_dims or len(rows) < SETTINGS.cells_for_dimensions:
+    if len(rows) < SETTINGS.cells_for_dimensions:
         return standard
     rows = rows.clip(-SETTINGS.reach, SETTINGS.reach)
+    if len(standard.columns) <= SETTINGS.most_full_dims:
+        return _for_full_atoms(standard, rows, rng)
     signal, spreads = _by_spectrum(standard.scale**2) if _is_pca(standard.scale) else _by_clusters(rows, rng)
     kept = signal >= min(SETTINGS.least_signal, np.sort(signal)[-2])
     chosen = Scaling(*(field[kept] for field in standard))
     if kept.sum() <= SETTINGS.most_full_dims:
-        return chosen
+        return _for_full_atoms(chosen, rows[:, kept], rng)
     weights = spreads[kept] * np.sqrt(signal[kept])
     return chosen._replace(
         scale=chosen.scale * np.sqrt(np.mean(weights**2)) / weights, reach=SETTINGS.reach * chosen.scale
+    )
+
+
+def _for_full_atoms(standard: Scaling, rows: np.ndarray, rng: np.random.Generator) -> Scaling:
+    """Standardised columns, but stretched where a distant population has made all clusters narrow.
+
+    The atoms' prior expects a certain width, and charges so much for each narrower atom that near types would merge.
+    """
+    labels = kmeans(rows, min(SETTINGS.first_atoms, len(rows) // 20), rng)
+    members = np.eye(labels.max() + 1)[labels]
+    within = (rows - (members.T @ rows / members.sum(0).clip(1)[:, None])[labels]).std(0)
+    return standard._replace(
+        scale=standard.scale * np.clip(within / SETTINGS.least_cluster_width, 1 / SETTINGS.reach, 1)
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from nam.model.search.settings import SETTINGS
 
 from .cohort import GENOTYPE, Cohort, GenotypePrior
-from .one_group import balanced_partitions, null_distances, required_distance
+from .one_group import balanced_partitions, null_distance, required_distance
 from .partitions import Partition, PartitionSearch
 from .profiles import Profiles
 
@@ -18,7 +18,6 @@ class Choice(NamedTuple):
 
     partition: Partition
     accepted: bool
-    null_distance: float = np.nan
 
     @property
     def labels(self) -> np.ndarray:
@@ -61,13 +60,15 @@ def choose(
         return Choice(found, accepted=False)
     sizes = sorted({found.n_groups, 2}, reverse=True)
     balanced = balanced_partitions(cohort, cohort.views, sizes, rng)
-    if not (candidates := [balanced[size] for size in sizes if size in balanced]):
+    if balanced.keys().isdisjoint(sizes):
         return Choice(found, accepted=False)
-    distances = null_distances(cohort, candidates, rng, quick=quick)
-    if not (passed := distances > required_distance(n_donors)).any():
-        return Choice(found, False, distances.max())
-    chosen = candidates[passed.argmax()]
-    return Choice(found if chosen.n_groups == found.n_groups > 2 else chosen, True, distances.max())
+    if null_distance(cohort, balanced, sizes, rng, quick=quick) <= required_distance(n_donors):
+        return Choice(found, accepted=False)
+    # The best two groups can be a few outliers and the rest, which is not what passed the test.
+    is_lopsided = (
+        found.n_groups == 2 and np.bincount(found.labels, cohort.weights).min() < SETTINGS.least_share * n_donors / 2
+    )
+    return Choice(balanced[2] if is_lopsided else found, accepted=True)
 
 
 def _is_clear(found: Partition, n_donors: float, leniency: float = 1) -> bool:
@@ -92,5 +93,5 @@ def _best(
     # Real cells differ between donors at every scale, so their finer groups are judged against their clearest.
     others = [cohort.numbers[view] >= GENOTYPE for view in views]
     per_group = max((found.score - found.evidence[others].sum()) / found.n_groups for found in several)
-    cost = SETTINGS.relative_cost * max(per_group, 0)
+    cost = np.clip(per_group - SETTINGS.group_allowance, 0, SETTINGS.most_group_cost * cohort.weights.sum())
     return max(several, key=lambda found: found.score - cost * found.n_groups)

@@ -1,13 +1,17 @@
 """The test of a partition against cohorts that have the same spread but no groups."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from nam.model.search.settings import SETTINGS
+from nam.model.weights.overdispersion import kappa_within
 
-from .cohort import Cohort
+from .cohort import COMPOSITION, Cohort
 from .partitions import Partition, PartitionSearch
+from .starts import kmeans
 from .views import View
 
 
@@ -24,26 +28,90 @@ def balanced_partitions(
     return PartitionSearch(views, cohort.weights, max(sizes), rng, least_share=SETTINGS.least_share).run(sizes=sizes)
 
 
-def null_distances(
-    cohort: Cohort, partitions: Sequence[Partition], rng: np.random.Generator, *, quick: bool = False
-) -> np.ndarray:
-    """By how many standard deviations each partition's score exceeds that of as many groups in structureless cohorts.
+def null_distance(
+    cohort: Cohort,
+    found: Mapping[int, Partition],
+    sizes: Sequence[int],
+    rng: np.random.Generator,
+    *,
+    quick: bool = False,
+) -> float:
+    """By how many standard deviations these numbers of groups are clearer than in structureless cohorts.
 
-    Drawing stops once the outcome is clear, or after the first draws if `quick`.
+    `found` has the cohort's partitions by their number of groups. There are two kinds of structureless cohort, and
+    the smaller distance counts. The second is only drawn if the first is beaten.
+    """
+    distance = _distance(cohort, found, sizes, lambda: cohort.views_of(_without_groups(cohort, rng)), rng, quick=quick)
+    if COMPOSITION not in cohort.numbers or distance <= required_distance(cohort.weights.sum()):
+        return distance
+    return min(distance, _distance(cohort, found, sizes, _dirichlet_cohorts(cohort, rng), rng, quick=quick))
+
+
+def _distance(
+    cohort: Cohort,
+    found: Mapping[int, Partition],
+    sizes: Sequence[int],
+    draw: Callable[[], list[View]],
+    rng: np.random.Generator,
+    *,
+    quick: bool,
+) -> float:
+    """The distance from the cohorts of `draw`. Drawing stops once the outcome is clear, or at once if `quick`.
+
+    Two measures are averaged. The score sees groups in any direction, and the tightness is the more sensitive to
+    groups along the widest axes, where those of small real cohorts mostly lie.
     """
     (step, most), required = SETTINGS.null_draws, required_distance(cohort.weights.sum())
-    sizes, observed = [found.n_groups for found in partitions], np.array([found.score for found in partitions])
-    scores: list[list[float]] = []
+    least_spreads = np.repeat(SETTINGS.least_null_spreads, len(sizes))
+
+    def measures(views: Sequence[View], best: Mapping[int, Partition]) -> list[float]:
+        return [best[size].score if size in best else np.nan for size in sizes] + _tightness(views, sizes, rng)
+
+    rows = [measures(cohort.views, found)]
     while True:
         for _ in range(step):
-            best = balanced_partitions(cohort, cohort.views_of(_without_groups(cohort, rng)), sizes, rng)
-            scores.append([best[size].score if size in best else np.nan for size in sizes])
+            views = draw()
+            rows.append(measures(views, balanced_partitions(cohort, views, sizes, rng)))
         # A number of groups that no structureless cohort reached counts as no better than one group.
-        table = np.ma.masked_invalid(scores)
-        distances = (observed - table.mean(0).filled(0)) / np.maximum(table.std(0).filled(1), 0.5)
-        doubt = 2.5 * np.sqrt((1 + required**2 / 2) / len(scores))
-        if quick or len(scores) >= most or abs(distances.max() - required) > doubt:
-            return distances
+        table = np.ma.masked_invalid(rows)
+        standard = (table - table[1:].mean(0).filled(0)) / np.maximum(table[1:].std(0).filled(1), least_spreads)
+        observed, *drawn = standard.mean(1)
+        distance = (observed - np.mean(drawn)) / max(np.std(drawn), 0.5)
+        doubt = 2.5 * np.sqrt((1 + required**2 / 2) / len(drawn))
+        if quick or len(drawn) >= most or abs(distance - required) > doubt:
+            return float(distance)
+
+
+def _tightness(views: Sequence[View], sizes: Sequence[int], rng: np.random.Generator) -> list[float]:
+    """For each number of groups, minus the log of the share of the variance that k-means leaves within them."""
+    points = np.hstack([view.points for view in views])
+
+    def share_within(labels: np.ndarray) -> float:
+        members = np.eye(labels.max() + 1)[labels]
+        means = members.T @ points / np.maximum(members.sum(0), 1)[:, None]
+        return np.square(points - means[labels]).sum() / np.square(points).sum()
+
+    starts = range(SETTINGS.tightness_starts)
+    return [-math.log(min(share_within(kmeans(points, size, rng)) for _ in starts) + 1e-12) for size in sizes]
+
+
+def _dirichlet_cohorts(cohort: Cohort, rng: np.random.Generator) -> Callable[[], list[View]]:
+    """A source of structureless cohorts whose counts follow one Dirichlet-multinomial.
+
+    Many donors can lack a rare type by chance alone. That looks like a group beside a Gaussian, but not beside these.
+    """
+    profiles, counts = cohort.profiles, cohort.profiles.counts
+    sizes = np.maximum(np.rint(counts.sum(1)), 1).astype(np.int64)
+    shapes = kappa_within(counts, cohort.weights[:, None]) * (counts / counts.sum(1, keepdims=True)).mean(0) + 1e-9
+    counts_alone = replace(profiles, states=profiles.states[..., :0], genotypes=profiles.genotypes[:, :0])
+
+    def draw() -> list[View]:
+        drawn = rng.multinomial(sizes, rng.dirichlet(shapes, len(sizes))).astype(float)
+        own = Cohort(replace(counts_alone, counts=drawn), cohort.genotype_prior, cohort.within)
+        views = cohort.views_of(_without_groups(cohort, rng))
+        return [own.views[0], *views[1:]] if COMPOSITION in own.numbers else views
+
+    return draw
 
 
 def _without_groups(cohort: Cohort, rng: np.random.Generator) -> list[np.ndarray]:

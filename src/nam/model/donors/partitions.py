@@ -10,11 +10,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.vq import vq
+from scipy.cluster import hierarchy
 from scipy.special import gammaln
 
 from nam.model.search.settings import SETTINGS
 
+from .starts import MOST_FOR_WARD, kmeans, mixture
 from .views import View
 
 
@@ -75,6 +76,8 @@ class PartitionSearch:
             if n_groups > 2 and n_groups - 1 in self.best:
                 proposals += self._splits(self.best[n_groups - 1].labels)
             self.refine(proposals)
+            if not self.quick:
+                self.refine(list(self._thorough(n_groups)))
         for n_groups in range(min(max(self.best), self._best_size() + 2), max(self._best_size() - 2, 2), -1):
             if n_groups in self.best:
                 self.refine(list(self._merges(self.best[n_groups].labels)))
@@ -131,6 +134,16 @@ class PartitionSearch:
                 for _ in range(SETTINGS.starts if n_groups < 4 and not self.quick else 1):
                     yield kmeans(space, n_groups, self.rng)
 
+    def _thorough(self, n_groups: int) -> Iterator[np.ndarray]:
+        """Starts for groups that overlap, where hard reassignments soon stick, and for very small groups."""
+        for points in self.spaces:
+            for n_axes in {min(n_axes, points.shape[1]) for n_axes in SETTINGS.mixture_axes}:
+                leading = points[:, :n_axes]
+                for _ in range(SETTINGS.starts if n_groups < 4 else 1):
+                    yield mixture(leading, kmeans(leading, n_groups, self.rng))
+            if len(points) <= MOST_FOR_WARD:
+                yield hierarchy.fcluster(hierarchy.ward(points), n_groups, "maxclust")
+
     def _splits(self, labels: np.ndarray) -> Iterator[np.ndarray]:
         for group in np.flatnonzero(np.bincount(labels) >= 4):
             inside = np.flatnonzero(labels == group)
@@ -151,17 +164,3 @@ class PartitionSearch:
 def counted_views(evidence: np.ndarray) -> np.ndarray:
     """The views that differ between the groups; the best one if none does."""
     return np.flatnonzero((evidence > 0) | (evidence == evidence.max()))
-
-
-def kmeans(points: np.ndarray, n_groups: int, rng: np.random.Generator) -> np.ndarray:
-    """Rough k-means labels from k-means++ seeds. scikit-learn's checks would take longer than this small job."""
-    centres, distances = np.empty((n_groups, points.shape[1])), np.ones(len(points))
-    for group in range(n_groups):
-        centres[group] = points[np.searchsorted(distances.cumsum(), rng.random() * distances.sum())]
-        to_new = np.square(points - centres[group]).sum(1)
-        distances = np.minimum(distances, to_new) if group else to_new
-    for _ in range(5):
-        labels = vq(points, centres, check_finite=False)[0]
-        members = np.eye(n_groups)[labels]
-        centres = members.T @ points / np.maximum(members.sum(0), 1)[:, None]
-    return labels

@@ -6,11 +6,8 @@ from scipy.cluster import hierarchy
 from nam.model.search.settings import SETTINGS
 
 from .cohort import Cohort
-from .partitions import kmeans
 from .profiles import Profiles
-
-# Ward's method takes memory in the square of its points, so larger sets are halved by k-means first.
-_MOST_FOR_WARD = 1000
+from .starts import MOST_FOR_WARD, kmeans
 
 
 def embedding(cohort: Cohort, evidence: np.ndarray, profiles: Profiles) -> np.ndarray:
@@ -79,7 +76,7 @@ class _Builder:
         return len(self.sizes) - 1
 
     def subtree(self, donors: np.ndarray) -> int:
-        if len(donors) > _MOST_FOR_WARD:
+        if len(donors) > MOST_FOR_WARD:
             side = kmeans(self.points[donors], 2, np.random.default_rng(0)) > 0
             if min(side.mean(), 1 - side.mean()) < 0.01:
                 side = np.arange(len(donors)) % 2 > 0

@@ -10,7 +10,7 @@ from nam.model.search.settings import SETTINGS
 from .choice import choose
 from .cohort import Cohort
 from .grouping import Grouping
-from .one_group import null_distances, required_distance
+from .one_group import null_distance, required_distance
 from .partitions import PartitionSearch
 from .profiles import covariate_slopes, state_features, typical_states
 
@@ -49,7 +49,7 @@ def against_one_group(grouping: Grouping, rng: np.random.Generator) -> tuple[flo
     if not grouping.labels.any() or not cohort.views:
         return math.nan, required
     partition = PartitionSearch(cohort.views, cohort.weights, 2, rng).judge(grouping.labels)[0]
-    return float(null_distances(cohort, [partition], rng)[0]), required
+    return null_distance(cohort, {partition.n_groups: partition}, [partition.n_groups], rng), required
 
 
 def gradient_strength(cohort: Cohort, rng: np.random.Generator) -> float:

@@ -89,6 +89,8 @@ class Settings(NamedTuple):
     """From this many PCs on, the last one is taken to be noise."""
     least_signal: float = 0.02
     """A column with a smaller share of signal would weigh too little to matter, and is left out."""
+    least_cluster_width: float = 0.2
+    """A column is stretched until k-means clusters have this standard deviation, which suits the full atoms' prior."""
     reach: float = 30.0
     """In standard deviations. Spherical atoms share a variance, which cells further out would inflate."""
     cells_per_tile: int = 20
@@ -143,8 +145,10 @@ class Settings(NamedTuple):
     """A small cohort keeps fewer, since any partition of it is tight along some mix of many axes."""
     axis_clip: float = 3.0
     """In standard deviations. Clipping keeps the long tail of a rare type from passing for a small GC."""
-    relative_cost: float = 0.65
-    """A further GC must bring this part of what the best GCs bring each, so fine structure stays below the cut."""
+    group_allowance: float = 8.0
+    """A further GC may bring this many nats less than the best GCs bring each. Fainter ones stay below the cut."""
+    most_group_cost: float = 0.25
+    """In nats a donor. A further GC that brings this much is kept, however much clearer the others are."""
     clear_evidence: float = 20.0
     """In nats for each GC after the first. With more, the GCs need no test against a single group."""
     clear_per_donor: float = 0.05
@@ -157,8 +161,12 @@ class Settings(NamedTuple):
     """That test looks only at groups of this part of an equal share or more, since a few outliers beat any Gaussian."""
     null_draws: tuple[int, int] = (15, 90)
     """Structureless cohorts drawn at a time for that test, and at most while its outcome is in doubt."""
-    null_distance: float = 2.2
+    null_distance: float = 1.8
     """The standard deviations by which the GCs must beat those cohorts, from `usual_donors` donors on."""
+    least_null_spreads: tuple[float, float] = (0.5, 0.001)
+    """The least standard deviations of their score and tightness. Rotations of a tiny cohort can be all alike."""
+    tightness_starts: int = 8
+    """The k-means starts that measure a cohort's tightness. With fewer, luck blurs the test."""
     usual_donors: int = 20
     """Smaller cohorts get a milder test, since they could hardly ever pass the usual one."""
     null_effect: float = 0.25
@@ -185,6 +193,8 @@ class Settings(NamedTuple):
     """The search goes this many GCs beyond its best number, since the score does not rise steadily."""
     starts: int = 2
     """k-means starts for two or three GCs. More GCs also come from splitting these."""
+    mixture_axes: tuple[int, ...] = (3, 6, 12)
+    """Soft mixtures on this many leading axes give further starts."""
     single_axes: int = 12
     """The axes of each view along which the cohort is also cut in two, one at a time."""
     followed_proposals: int = 2
