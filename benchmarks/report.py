@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import leave_one_out
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -199,6 +200,7 @@ TABLES_OF_STUDY = {
         if f"{level}_ari" in rows.dropna(axis=1, how="all")
     },
     "tables": lambda rows: {"real-tables": real_table(rows, "gc", real_data.TABLES)},
+    "held-out": lambda rows: {"held-out": leave_one_out.table(rows)},
     "dimension": dimension_tables,
     "shared": lambda rows: {"shared": shared_table(rows)},
     "shape": shape_tables,

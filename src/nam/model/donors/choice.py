@@ -55,12 +55,10 @@ def choose(
     n_donors = cohort.weights.sum()
     if found.n_groups == 1 or _is_clear(found, n_donors):
         return Choice(found, found.n_groups > 1)
-    # A cut through a skewed cloud can beat a Gaussian one, but falls well short of a single group.
-    if found.score < -np.dot(SETTINGS.shortfall, (1, n_donors)):
-        return Choice(found, accepted=False)
     sizes = sorted({found.n_groups, 2}, reverse=True)
     balanced = balanced_partitions(cohort, cohort.views, sizes, rng)
-    if balanced.keys().isdisjoint(sizes):
+    # A cut through a skewed cloud can beat a Gaussian one, but falls well short of a single group.
+    if all(size not in balanced or balanced[size].score < -np.dot(SETTINGS.shortfall, (1, n_donors)) for size in sizes):
         return Choice(found, accepted=False)
     if null_distance(cohort, balanced, sizes, rng, quick=quick) <= required_distance(n_donors):
         return Choice(found, accepted=False)

@@ -111,6 +111,8 @@ class Settings(NamedTuple):
     """Rounds with MacKay's update of the shifts' variances, which reaches zero far sooner than EM."""
     trial_rounds: tuple[int, int] = (12, 1)
     """Rounds on all cells before the best search is chosen, for cohorts within and beyond `sample_size`."""
+    tile_tolerance: float = 4.0
+    """Spherical atoms keep sliding over a smooth cloud, which changes no OC. So each column adds this many `tol`."""
     least_own_variance: float = 0.05
     """New atoms let their own shifts start with at least this part of their variance."""
     seeding_trials: int = 5
@@ -132,9 +134,9 @@ class Settings(NamedTuple):
     """A small cohort has a neighbour for this many cells, so that a small type is not all neighbours of others."""
     least_type_cells: int = 10
     """An atom with fewer cells holds outliers rather than a type, and joins the atom with most of its neighbours."""
-    least_group_share: float = 0.15
+    least_group_share: float = 0.2
     """The larger of two groups counts as at least this part of the cells, or a few links would join two rare types."""
-    least_affinity: float = 0.25
+    least_affinity: float = 0.225
     """At resolution 1, groups of atoms join if they have this part of the links that chance would give them."""
 
     share_power: float = 0.1

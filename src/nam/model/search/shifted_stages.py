@@ -44,9 +44,9 @@ class ShiftedSearch:
 
     @property
     def _tolerance(self) -> float:
-        # Tiles keep sliding over a smooth cloud for a small gain in every dimension, which changes no OC.
         cells = self.problem.cells
-        return self.tol * cells.n_cells * (len(cells.scaling.columns) if self.full_prior is None else 1)
+        looser = SETTINGS.tile_tolerance * len(cells.scaling.columns) if self.full_prior is None else 1
+        return looser * self.tol * cells.n_cells
 
     def run(
         self, generators: list[np.random.Generator], max_iter: int, monitor: Monitor
