@@ -15,7 +15,7 @@ from scipy.special import gammaln
 
 from nam.model.search.settings import SETTINGS
 
-from .starts import MOST_FOR_WARD, kmeans, mixture
+from .starts import MOST_FOR_WARD, halves, kmeans, mixture
 from .views import View
 
 
@@ -148,9 +148,10 @@ class PartitionSearch:
         for group in np.flatnonzero(np.bincount(labels) >= 4):
             inside = np.flatnonzero(labels == group)
             for points in self.spaces:
-                split = labels.copy()
-                split[inside[kmeans(points[inside], 2, self.rng) > 0]] = labels.max() + 1
-                yield split
+                for side in (kmeans(points[inside], 2, self.rng) > 0, halves(points[inside])):
+                    split = labels.copy()
+                    split[inside[side]] = labels.max() + 1
+                    yield split
 
     def _merges(self, labels: np.ndarray) -> Iterator[np.ndarray]:
         """Merge each group with the one that fits its donors next best."""

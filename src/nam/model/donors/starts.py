@@ -23,6 +23,13 @@ def kmeans(points: np.ndarray, n_groups: int, rng: np.random.Generator) -> np.nd
     return labels
 
 
+def halves(points: np.ndarray) -> np.ndarray:
+    """Whether each point lies in the upper half along the widest axis. Among a few points, k-means cuts off just one."""
+    centred = points - points.mean(0)
+    positions = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    return positions > np.median(positions)
+
+
 def mixture(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The labels after EM from `labels`, for Gaussians with one covariance."""
     shares, scatter = np.eye(labels.max() + 1)[labels], points.T @ points
