@@ -57,6 +57,15 @@ def test_genotypes_of_noise_do_not_drown_clear_compositions():
     assert adjusted_rand_score(gcs, nam.model.fit_counts(table(rng, gcs), rng.normal(size=(60, 10))).gc) == 1
 
 
+def test_tight_ancestries_do_not_drown_unrelated_groups_of_composition():
+    rng, by_cells, ancestries = np.random.default_rng(0), np.arange(120) % 2, np.arange(120) // 30
+    genotypes = rng.normal(0, 20, (4, 6))[ancestries] + rng.normal(size=(120, 6))
+    counts = table(rng, by_cells, distance=0.9)
+    assert adjusted_rand_score(by_cells, nam.model.fit_counts(counts).gc) > 0.9
+    assert adjusted_rand_score(2 * ancestries + by_cells, nam.model.fit_counts(counts, genotypes).gc) > 0.9
+    assert nam.model.fit_counts(counts, genotypes, max_gc=5).gc.max() < 5
+
+
 def test_repeat_samples_make_no_gcs():
     rng, people = np.random.default_rng(2), np.arange(144) % 24
     counts = table(rng, people)

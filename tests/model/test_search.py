@@ -86,6 +86,6 @@ def test_a_large_cohort_without_structure_has_one_gc():
 def test_atoms_of_a_real_type_join_in_many_dimensions(real_data):
     adata = ad.read_h5ad(real_data / "onek1k_40.h5ad")
     nam.pp.pca(adata, 20)
-    # At the default resolution, whether the CD4 T cells are one OC or two turns on the last digits of the PCA.
+    # The default resolution can divide the study's CD4 T cells into naive and memory ones.
     nam.tl.fit(adata, "donor", n_pcs=20, resolution=0.7, n_init=1)
     assert oc_ari(adata, "cell_type") > 0.9

@@ -95,9 +95,9 @@ def test_real_counts_reach_their_cell_types(real_data):
     del counts.obsm["X_pca"]
     adata, _ = pp.recipe(counts, "donor")
     nam.tl.fit(adata, "donor", real_data / "onek1k_40_donors.csv")
-    # The default cut divides the CD4 T cells for some seeds.
+    # The study's CD4 T cells are naive and memory ones, which the default cut divides for most seeds.
     assert adjusted_rand_score(adata.obs["cell_type"], adata.obs["nam_oc"]) >= 0.8
-    nam.tl.recut(adata, resolution=0.7)
+    nam.tl.recut(adata, n_oc=4)
     assert adjusted_rand_score(adata.obs["cell_type"], adata.obs["nam_oc"]) >= 0.95
 
 

@@ -18,29 +18,27 @@ def informative_scaling(standard: Scaling, rows: np.ndarray, rng: np.random.Gene
         return standard
     rows = rows.clip(-SETTINGS.reach, SETTINGS.reach)
     if len(standard.columns) <= SETTINGS.most_full_dims:
-        return _for_full_atoms(standard, rows, rng)
+        return _for_full_atoms(standard, rows)
     signal, spreads = _by_spectrum(standard.scale**2) if _is_pca(standard.scale) else _by_clusters(rows, rng)
     kept = signal >= min(SETTINGS.least_signal, np.sort(signal)[-2])
     chosen = Scaling(*(field[kept] for field in standard))
     if kept.sum() <= SETTINGS.most_full_dims:
-        return _for_full_atoms(chosen, rows[:, kept], rng)
+        return _for_full_atoms(chosen, rows[:, kept])
     weights = spreads[kept] * np.sqrt(signal[kept])
     return chosen._replace(
         scale=chosen.scale * np.sqrt(np.mean(weights**2)) / weights, reach=SETTINGS.reach * chosen.scale
     )
 
 
-def _for_full_atoms(standard: Scaling, rows: np.ndarray, rng: np.random.Generator) -> Scaling:
-    """Standardised columns, but stretched where a distant population has made all clusters narrow.
+def _for_full_atoms(standard: Scaling, rows: np.ndarray) -> Scaling:
+    """Standardised columns, but stretched where a distant population has squeezed the other cells together.
 
     The atoms' prior expects a certain width, and charges so much for each narrower atom that near types would merge.
     """
-    labels = kmeans(rows, min(SETTINGS.first_atoms, len(rows) // 20), rng)
-    members = np.eye(labels.max() + 1)[labels]
-    within = (rows - (members.T @ rows / members.sum(0).clip(1)[:, None])[labels]).std(0)
-    return standard._replace(
-        scale=standard.scale * np.clip(within / SETTINGS.least_cluster_width, 1 / SETTINGS.reach, 1)
-    )
+    levels = np.linspace(0.05, 0.95, 10)
+    # The typical step between quantiles, in units of a Gaussian's, ignores a few wide gaps.
+    widths = np.median(np.diff(np.quantile(rows, levels, axis=0), axis=0) / np.diff(special.ndtri(levels))[:, None], 0)
+    return standard._replace(scale=standard.scale * np.clip(widths / SETTINGS.least_width, 1 / SETTINGS.reach, 1))
 
 
 def _is_pca(deviations: np.ndarray) -> bool:

@@ -1,13 +1,13 @@
 """The choice among partitions: how many GCs there are, and whether there is more than one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nam.model.search.settings import SETTINGS
 
-from .cohort import GENOTYPE, Cohort, GenotypePrior
+from .cohort import COMPOSITION, GENOTYPE, STATE, Cohort, GenotypePrior
 from .one_group import balanced_partitions, null_distance, required_distance
 from .partitions import Partition, PartitionSearch
 from .profiles import Profiles
@@ -31,31 +31,59 @@ def find_groups(
     """Search each view alone, then all together. Also returns donors x views: the clear groups of each view."""
     cohort = Cohort(profiles, genotype_prior)
     view_labels = np.zeros((len(cohort.weights), len(cohort.values)), np.intp)
-    for position, view in enumerate(cohort.numbers if len(cohort.numbers) > 1 else ()):
+    for view in cohort.numbers if len(cohort.numbers) > 1 else ():
         if not cohort.is_categorical(view):
-            found = _best(cohort, [position], max_groups, rng, quick=True)
+            found = _best(cohort.only([view]), max_groups, rng, quick=True)
             view_labels[:, view] = found.labels * _is_clear(found, cohort.weights.sum(), leniency=2)
-    # Where the views show different groups, the GCs are their combinations.
-    starts = [*view_labels.T, np.unique(view_labels, axis=0, return_inverse=True)[1].ravel()]
-    choice = choose(cohort, max_groups, rng, starts)
+    choice = choose(cohort, max_groups, rng, [*view_labels.T, _combinations(view_labels.T)])
     if choice.accepted and profiles.shift_design.size:
         # The first estimate of a covariate's effect includes whatever share of each GC its levels happen to hold.
         cohort = Cohort(profiles, genotype_prior, choice.labels)
-        choice = choice._replace(partition=_best(cohort, range(len(cohort.views)), max_groups, rng, [choice.labels]))
+        choice = choice._replace(partition=_best(cohort, max_groups, rng, [choice.labels]))
     if len(cohort.numbers) == 1:
         view_labels[:, cohort.numbers[0]] = choice.labels
-    return cohort, choice, view_labels
+    return cohort, crossed(cohort, choice, view_labels[:, GENOTYPE], max_groups, rng), view_labels
 
 
 def choose(
     cohort: Cohort, max_groups: int, rng: np.random.Generator, starts: Sequence[np.ndarray] = (), *, quick: bool = False
 ) -> Choice:
     """The groups that all views show together. A `quick` choice tries fewer starts and fewer structureless cohorts."""
-    found = _best(cohort, range(len(cohort.views)), max_groups, rng, starts, quick=quick)
-    n_donors = cohort.weights.sum()
+    return _tested(cohort, _best(cohort, max_groups, rng, starts, quick=quick), rng, quick=quick)
+
+
+def crossed(
+    cohort: Cohort, choice: Choice, ancestries: np.ndarray, max_groups: int, rng: np.random.Generator
+) -> Choice:
+    """The combinations of the genotypes' own groups with the cells', if `choice` misses most of either.
+
+    In the joint search, each combination pays for its own genotypes and cells, so the stronger view drowns the other.
+    """
+    of_cells = np.array(cohort.numbers) < GENOTYPE
+    if not ancestries.any() or not of_cells.any():
+        return choice
+    cells, search = cohort.only([COMPOSITION, STATE]), PartitionSearch(cohort.views, cohort.weights, max_groups, rng)
+    by_cells, held = _best(cells, max_groups, rng), choice.partition.evidence * choice.accepted
+    genotype = cohort.numbers.index(GENOTYPE)
+    holds_both = (
+        held[of_cells].sum() >= by_cells.evidence.sum() / 2
+        and held[genotype] >= search.judge(_combinations([ancestries]))[0].evidence[genotype] / 2
+    )
+    if holds_both or not (own := _tested(cells, by_cells, rng, quick=True)).accepted:
+        return choice
+    labels = _combinations([own.labels, ancestries])
+    # A lone donor, or a combination beyond the limit, joins the likeliest of the others.
+    sizes = np.bincount(labels, cohort.weights)
+    kept = np.argsort(-sizes, kind="stable")[: np.clip((sizes > 1).sum(), 1, max_groups)]
+    labels = np.where(np.isin(labels, kept), labels, kept[search.judge(labels)[1][:, kept].argmax(1)])
+    return Choice(search.judge(_combinations([labels]))[0], accepted=len(kept) > 1)
+
+
+def _tested(cohort: Cohort, found: Partition, rng: np.random.Generator, *, quick: bool) -> Choice:
+    """Accept `found` if it is clear, or if the cohort passes the test against one group."""
+    n_donors, sizes = cohort.weights.sum(), sorted({found.n_groups, 2}, reverse=True)
     if found.n_groups == 1 or _is_clear(found, n_donors):
         return Choice(found, found.n_groups > 1)
-    sizes = sorted({found.n_groups, 2}, reverse=True)
     balanced = balanced_partitions(cohort, cohort.views, sizes, rng)
     # A cut through a skewed cloud can beat a Gaussian one, but falls well short of a single group.
     if all(size not in balanced or balanced[size].score < -np.dot(SETTINGS.shortfall, (1, n_donors)) for size in sizes):
@@ -63,10 +91,12 @@ def choose(
     if null_distance(cohort, balanced, sizes, rng, quick=quick) <= required_distance(n_donors):
         return Choice(found, accepted=False)
     # The best two groups can be a few outliers and the rest, which is not what passed the test.
-    is_lopsided = (
-        found.n_groups == 2 and np.bincount(found.labels, cohort.weights).min() < SETTINGS.least_share * n_donors / 2
-    )
-    return Choice(balanced[2] if is_lopsided else found, accepted=True)
+    smallest = np.bincount(found.labels, cohort.weights).min() / n_donors
+    return Choice(balanced[2] if found.n_groups == 2 and smallest < SETTINGS.least_share / 2 else found, accepted=True)
+
+
+def _combinations(labels: Iterable[np.ndarray]) -> np.ndarray:
+    return np.unique(np.column_stack(list(labels)), axis=0, return_inverse=True)[1].ravel()
 
 
 def _is_clear(found: Partition, n_donors: float, leniency: float = 1) -> bool:
@@ -74,22 +104,22 @@ def _is_clear(found: Partition, n_donors: float, leniency: float = 1) -> bool:
 
 
 def _best(
-    cohort: Cohort,
-    views: Sequence[int],
-    max_groups: int,
-    rng: np.random.Generator,
-    starts: Sequence[np.ndarray] = (),
-    *,
-    quick: bool = False,
+    cohort: Cohort, max_groups: int, rng: np.random.Generator, starts: Sequence[np.ndarray] = (), *, quick: bool = False
 ) -> Partition:
     """The best partition with two groups or more if there is one."""
-    search = PartitionSearch([cohort.views[view] for view in views], cohort.weights, max_groups, rng, quick=quick)
-    by_size = search.run(starts)
+    by_size = PartitionSearch(cohort.views, cohort.weights, max_groups, rng, quick=quick).run(starts)
     several = [found for size, found in by_size.items() if size > 1]
     if not several:
         return by_size[1]
+
+    others = np.array(cohort.numbers) >= GENOTYPE
+
+    def merit(found: Partition) -> float:
+        """The score, with a credit for groups that the cells support."""
+        label_cost = found.evidence.sum() - found.score
+        return found.score + SETTINGS.overlap_credit * label_cost * found.evidence[~others].any()
+
     # Real cells differ between donors at every scale, so their finer groups are judged against their clearest.
-    others = [cohort.numbers[view] >= GENOTYPE for view in views]
-    per_group = max((found.score - found.evidence[others].sum()) / found.n_groups for found in several)
+    per_group = max((merit(found) - found.evidence[others].sum()) / found.n_groups for found in several)
     cost = np.clip(per_group - SETTINGS.group_allowance, 0, SETTINGS.most_group_cost * cohort.weights.sum())
-    return max(several, key=lambda found: found.score - cost * found.n_groups)
+    return max(several, key=lambda found: merit(found) - cost * found.n_groups)

@@ -1,6 +1,7 @@
 """From the donors' profiles to the views that the search compares."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,13 @@ class Cohort:
         self.numbers = [view for view, values in enumerate(self.values) if _varies(values)]
         self._spreads = [np.sqrt(self.weights @ values**2 / self.weights.sum()) for values in self.values[:GENOTYPE]]
         self.views = self.views_of(self.values)
+
+    def only(self, views: Sequence[int]) -> "Cohort":
+        """The same donors, seen through these views alone."""
+        part = copy(self)
+        part.numbers = [view for view in self.numbers if view in views]
+        part.views = [self.views[self.numbers.index(view)] for view in part.numbers]
+        return part
 
     def place(self, profiles: Profiles) -> list[np.ndarray]:
         """The donors' coordinates in every view."""

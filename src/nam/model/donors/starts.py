@@ -24,7 +24,7 @@ def kmeans(points: np.ndarray, n_groups: int, rng: np.random.Generator) -> np.nd
 
 
 def halves(points: np.ndarray) -> np.ndarray:
-    """Whether each point lies in the upper half along the widest axis. Among a few points, k-means cuts off just one."""
+    """Whether each point is in the upper half of the widest axis. Among a few points, k-means cuts off just one."""
     centred = points - points.mean(0)
     positions = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
     return positions > np.median(positions)

@@ -7,8 +7,8 @@ import numpy as np
 
 from nam.model.search.settings import SETTINGS
 
-from .choice import choose
-from .cohort import Cohort
+from .choice import choose, crossed
+from .cohort import GENOTYPE, Cohort
 from .grouping import Grouping
 from .one_group import null_distance, required_distance
 from .partitions import PartitionSearch
@@ -33,7 +33,12 @@ def resampled_groups(
         float
     )
     within = np.unique(cohort.within[chosen], return_inverse=True)[1]
-    choice = choose(Cohort(replace(profiles, counts=counts), cohort.genotype_prior, within), max_gc, rng, quick=True)
+    resampled = Cohort(replace(profiles, counts=counts), cohort.genotype_prior, within)
+    choice = choose(resampled, max_gc, rng, quick=True)
+    # This is slow, and only needed for GCs that are finer than the genotypes' own groups.
+    if grouping.fitted_labels.max() > grouping.view_labels[:, GENOTYPE].max() > 0:
+        ancestries = choose(resampled.only([GENOTYPE]), max_gc, rng, quick=True).labels
+        choice = crossed(resampled, choice, ancestries, max_gc, rng)
     labels = np.full(len(cohort.weights), -1)
     labels[chosen] = choice.labels
     return labels, max(choice.partition.score, 0.0) * choice.accepted

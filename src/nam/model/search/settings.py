@@ -89,8 +89,8 @@ class Settings(NamedTuple):
     """From this many PCs on, the last one is taken to be noise."""
     least_signal: float = 0.02
     """A column with a smaller share of signal would weigh too little to matter, and is left out."""
-    least_cluster_width: float = 0.2
-    """A column is stretched until k-means clusters have this standard deviation, which suits the full atoms' prior."""
+    least_width: float = 0.4
+    """The bulk of a column is stretched to this standard deviation, about what the prior of a full atom expects."""
     reach: float = 30.0
     """In standard deviations. Spherical atoms share a variance, which cells further out would inflate."""
     cells_per_tile: int = 20
@@ -134,9 +134,9 @@ class Settings(NamedTuple):
     """A small cohort has a neighbour for this many cells, so that a small type is not all neighbours of others."""
     least_type_cells: int = 10
     """An atom with fewer cells holds outliers rather than a type, and joins the atom with most of its neighbours."""
-    least_group_share: float = 0.2
+    least_group_share: float = 0.15
     """The larger of two groups counts as at least this part of the cells, or a few links would join two rare types."""
-    least_affinity: float = 0.225
+    least_affinity: float = 0.25
     """At resolution 1, groups of atoms join if they have this part of the links that chance would give them."""
 
     share_power: float = 0.1
@@ -147,6 +147,8 @@ class Settings(NamedTuple):
     """A small cohort keeps fewer, since any partition of it is tight along some mix of many axes."""
     axis_clip: float = 3.0
     """In standard deviations. Clipping keeps the long tail of a rare type from passing for a small GC."""
+    overlap_credit: float = 0.15
+    """In choosing the number of GCs, this part of the labels' cost is waived, or groups that overlap would merge."""
     group_allowance: float = 8.0
     """A further GC may bring this many nats less than the best GCs bring each. Fainter ones stay below the cut."""
     most_group_cost: float = 0.25
