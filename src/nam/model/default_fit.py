@@ -19,6 +19,7 @@ from .inference.shifted_posterior import DonorFactors, ShiftedPosterior
 from .inference.shifted_rounds import ShiftedProblem
 from .options import Options
 from .results import Details, Fit
+from .search.alignment import own_factors
 from .search.monitor import Monitor
 from .search.settings import SETTINGS
 from .search.shifted_stages import ShiftedSearch
@@ -56,8 +57,12 @@ def fit_default(
         assert state.last_pass is not None
         factors = DonorFactors(state.last_pass, state.shifts, np.empty(0))
         if few_cells and cell_labels is None:
-            # `predict` ends with these rounds too, and so gives the same labels to the same cells.
-            factors = shifted.settle(cells, design, state.shifts, state.counts)
+            # `predict` has the same starts and rounds, and so gives the same labels to the same cells.
+            factors, fresh = (
+                shifted.settle(cells, design, state.shifts, state.counts),
+                own_factors(cells, shifted, design),
+            )
+            factors = fresh.where(fresh.bounds >= factors.bounds, factors)
             elbo += float(np.sum(factors.bounds - shifted.factors(state.last_pass, state.shifts, design).bounds))
         monitor.report(best, replace(state, elbo=elbo))
         resp, corrected = label_cells(cells, shifted, factors, cell_labels)

@@ -15,14 +15,13 @@ from .default_fit import assign_donors, gc_factors, label_cells, with_cells
 from .donors.grouping import Grouping
 from .donors.profiles import Profiles
 from .donors.trust import resampled_groups
-from .families.spherical import Spherical
 from .inference.posterior import Assignment, Posterior
 from .inference.shifted_posterior import DonorFactors, ShiftedPosterior
 from .inference.shifted_rounds import Pass
 from .inference.shifts import ShiftPrior, Shifts
 from .options import Options
 from .prior import Prior
-from .search.alignment import align
+from .search.alignment import own_factors
 from .search.resample import resampled_gcs
 from .search.settings import SETTINGS
 
@@ -65,7 +64,7 @@ class StoredModel:
                 known.shift_design @ self.shifts["rotation"],
             )
             factors = (
-                _own_factors(cells, shifted, design)
+                own_factors(cells, shifted, design)
                 if labels is None
                 else _labelled_factors(cells, shifted, design, labels)
             )
@@ -109,20 +108,6 @@ class StoredModel:
 
     def _scaling(self, of: str) -> Scaling:
         return Scaling(**self.standardization[of])
-
-
-def _own_factors(cells: Cells, shifted: ShiftedPosterior, design: np.ndarray) -> DonorFactors:
-    """Each donor's better result of two starts: from no shift, and from an alignment with blurred atoms."""
-    atoms, sizes = shifted.atoms, shifted.moments[:, :1] + 1e-3
-    shares, means = sizes[:, 0] / sizes.sum(), atoms.linear / atoms.diagonal
-    direct = shifted.settle(cells, design, Shifts.at(shifted.expected_shifts(design)), np.outer(cells.sizes, shares))
-
-    variance = float(shares @ (1 / atoms.diagonal).mean(1))
-    family = Spherical(variance, shares @ (means - shares @ means) ** 2 + variance)
-    moments = np.column_stack([sizes, sizes * means, np.zeros(len(means))])
-    aligned = align(cells, family, moments, design[:, :0], moving=False)
-    blurred = shifted.settle(cells, design, aligned.shifts, aligned.last_pass.counts)
-    return direct.where(direct.bounds >= blurred.bounds, blurred)
 
 
 def _labelled_factors(cells: Cells, shifted: ShiftedPosterior, design: np.ndarray, labels: np.ndarray) -> DonorFactors:

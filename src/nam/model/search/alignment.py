@@ -13,6 +13,7 @@ import numpy as np
 
 from nam.model.cells.source import Cells
 from nam.model.families.spherical import Spherical
+from nam.model.inference.shifted_posterior import DonorFactors, ShiftedPosterior
 from nam.model.inference.shifted_rounds import Pass, run_pass
 from nam.model.inference.shifts import AtomTerms, Level, ShiftPrior, Shifts
 
@@ -68,3 +69,17 @@ def align(cells: Cells, family: Spherical, moments: np.ndarray, design: np.ndarr
         if done == n_common:
             prior = prior._replace(own=loose.own)
     return Alignment(family, moments, shifts, prior, found)
+
+
+def own_factors(cells: Cells, shifted: ShiftedPosterior, design: np.ndarray) -> DonorFactors:
+    """Each donor's better result of two starts: from no shift, and from an alignment with blurred atoms."""
+    atoms, sizes = shifted.atoms, shifted.moments[:, :1] + 1e-3
+    shares, means = sizes[:, 0] / sizes.sum(), atoms.linear / atoms.diagonal
+    direct = shifted.settle(cells, design, Shifts.at(shifted.expected_shifts(design)), np.outer(cells.sizes, shares))
+
+    variance = float(shares @ (1 / atoms.diagonal).mean(1))
+    family = Spherical(variance, shares @ (means - shares @ means) ** 2 + variance)
+    moments = np.column_stack([sizes, sizes * means, np.zeros(len(means))])
+    aligned = align(cells, family, moments, design[:, :0], moving=False)
+    blurred = shifted.settle(cells, design, aligned.shifts, aligned.last_pass.counts)
+    return direct.where(direct.bounds >= blurred.bounds, blurred)
