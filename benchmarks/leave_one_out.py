@@ -13,7 +13,7 @@ from nam.model.search.settings import SETTINGS
 # The constants that move the scores most. The candidates are the shipped values, and each one halved or doubled.
 CONSTANTS = {
     "oc": ("least_affinity", "neighbours", "least_group_share", "blur"),
-    "gc": ("view_blur", "share_power", "view_axes", "cost_per_log", "group_allowance", "null_distance"),
+    "gc": ("view_blur", "share_power", "view_axes", "cost_per_log", "group_cost", "null_distance"),
 }
 SETS = {
     "Cell types": ("oc", real_data.WITH_CELL_TYPES),

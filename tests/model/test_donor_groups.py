@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from scipy.special import softmax
 from sklearn.metrics import adjusted_rand_score
 
 import nam
-from nam.model.donors.views import Categories
+from nam.model.donors.views import Categories, _gain_from_skew, _parameter_cost
 
 
 def table(rng, gcs, n_types=10, distance=3.0):
@@ -64,6 +64,45 @@ def test_tight_ancestries_do_not_drown_unrelated_groups_of_composition():
     assert adjusted_rand_score(by_cells, nam.model.fit_counts(counts).gc) > 0.9
     assert adjusted_rand_score(2 * ancestries + by_cells, nam.model.fit_counts(counts, genotypes).gc) > 0.9
     assert nam.model.fit_counts(counts, genotypes, max_gc=5).gc.max() < 5
+
+
+def test_a_few_outliers_do_not_hide_groups_that_overlap():
+    scores = []
+    for seed in range(4):
+        rng, gcs = np.random.default_rng(seed), np.arange(200) % 2
+        logs = rng.normal(0, 0.25, (200, 8)) + 0.3 * np.outer(gcs, np.repeat([1, -1], 4))
+        logs[:4, :2] += [3, -3]
+        scores.append(adjusted_rand_score(gcs, nam.model.fit_counts(rng.multinomial(5000, softmax(logs, 1))).gc))
+    assert min(scores) > 0.6
+
+
+@pytest.mark.parametrize("donor_shift", [0, 0.15])
+def test_a_state_shift_in_one_of_many_types_is_found(donor_shift):
+    rng, gcs, donors = np.random.default_rng(0), np.arange(40) % 2, np.repeat(np.arange(40), 480)
+    types = rng.integers(8, size=len(donors))
+    cells = rng.normal(0, 3, (8, 10))[types] + rng.normal(size=(len(donors), 10))
+    cells += rng.normal(0, donor_shift, (40, 10))[donors] + rng.normal(0, donor_shift / 2, (40, 8, 10))[donors, types]
+    assert nam.model.fit(cells, donors, n_init=1).gc.max() == 0
+    cells[:, 0] += gcs[donors] * (types == 0)
+    assert adjusted_rand_score(gcs, nam.model.fit(cells, donors, n_init=1).gc) >= 0.9
+
+
+@pytest.mark.parametrize("shape", [stats.lognorm(0.6), stats.laplace_asymmetric(2), stats.t(3)])
+def test_gain_from_skew_agrees_with_scipy(shape):
+    values = stats.zscore(shape.rvs(400, random_state=0))
+
+    def loss(log_scales, mode, power):
+        left, right = np.exp(log_scales)
+        standard = (values - mode) / np.where(values < mode, left, right)
+        return -(stats.gennorm.logpdf(standard, power) + np.log(2 / (left + right))).sum()
+
+    fits = (
+        optimize.minimize(loss, [0, 0], args=(mode, power))
+        for mode in np.linspace(-0.8, 0.8, 10)
+        for power in (2, 1, 0.5)
+    )
+    expected = -min(fit.fun for fit in fits) - stats.norm.logpdf(values).sum() - 2 * _parameter_cost(400)
+    assert _gain_from_skew(values[:, None], np.ones(400)) == pytest.approx([expected], abs=0.01)
 
 
 def test_repeat_samples_make_no_gcs():

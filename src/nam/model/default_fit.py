@@ -10,7 +10,7 @@ from .cells.dimensions import informative_scaling
 from .cells.scaling import Scaling
 from .cells.source import Cells
 from .clusters.atom_tree import atom_links, build_tree, cut_tree, graph_sample
-from .clusters.labels import largest_first, likeliest, renumbered_atoms
+from .clusters.labels import group_means, largest_first, likeliest, renumbered_atoms
 from .donors.grouping import Grouping
 from .donors.profiles import Profiles
 from .families.normal_wishart import Gaussians
@@ -187,8 +187,7 @@ def gc_factors(grouping: Grouping, rho: np.ndarray, counts: np.ndarray, options:
 
 def _spread_within(points: np.ndarray, types: np.ndarray) -> float:
     """The standard deviation within a cell type, averaged so that the widest dimensions count most."""
-    members = np.eye(types.max() + 1)[types]
-    variances = np.square(points - (members.T @ points / members.sum(0).clip(1)[:, None])[types]).mean(0) + 1e-6
+    variances = np.square(points - group_means(points, types, types.max() + 1)[types]).mean(0) + 1e-6
     return float(np.sqrt(np.average(variances, weights=variances)))
 
 

@@ -62,3 +62,9 @@ def _likeliest(
         for entry in range(indptr[i], indptr[i + 1]):
             totals[groups[indices[entry]]] = 0
     return labels, best
+
+
+def group_means(points: np.ndarray, labels: np.ndarray, n_groups: int) -> np.ndarray:
+    """Groups x dimensions. An empty group lies at the origin."""
+    members = np.eye(n_groups)[labels]
+    return members.T @ points / np.maximum(members.sum(0), 1)[:, None]

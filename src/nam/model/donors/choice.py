@@ -1,4 +1,4 @@
-"""The choice among partitions: how many GCs there are, and whether there is more than one."""
+"""The choice of the GCs: each view alone, all views together, and whether there is more than one group."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from nam.model.search.settings import SETTINGS
 
 from .cohort import COMPOSITION, GENOTYPE, STATE, Cohort, GenotypePrior
+from .number import best_partition, coarse_enough, is_clear
 from .one_group import balanced_partitions, null_distance, required_distance
 from .partitions import Partition, PartitionSearch
 from .profiles import Profiles
@@ -33,13 +34,13 @@ def find_groups(
     view_labels = np.zeros((len(cohort.weights), len(cohort.values)), np.intp)
     for view in cohort.numbers if len(cohort.numbers) > 1 else ():
         if not cohort.is_categorical(view):
-            found = _best(cohort.only([view]), max_groups, rng, quick=True)
-            view_labels[:, view] = found.labels * _is_clear(found, cohort.weights.sum(), leniency=2)
+            found = coarse_enough(cohort.only([view]), max_groups, rng, quick=True)
+            view_labels[:, view] = found.labels * is_clear(found, cohort.weights.sum(), leniency=2)
     choice = choose(cohort, max_groups, rng, [*view_labels.T, _combinations(view_labels.T)])
     if choice.accepted and profiles.shift_design.size:
         # The first estimate of a covariate's effect includes whatever share of each GC its levels happen to hold.
         cohort = Cohort(profiles, genotype_prior, choice.labels)
-        choice = choice._replace(partition=_best(cohort, max_groups, rng, [choice.labels]))
+        choice = choice._replace(partition=best_partition(cohort, max_groups, rng, [choice.labels]))
     if len(cohort.numbers) == 1:
         view_labels[:, cohort.numbers[0]] = choice.labels
     return cohort, crossed(cohort, choice, view_labels[:, GENOTYPE], max_groups, rng), view_labels
@@ -49,7 +50,7 @@ def choose(
     cohort: Cohort, max_groups: int, rng: np.random.Generator, starts: Sequence[np.ndarray] = (), *, quick: bool = False
 ) -> Choice:
     """The groups that all views show together. A `quick` choice tries fewer starts and fewer structureless cohorts."""
-    return _tested(cohort, _best(cohort, max_groups, rng, starts, quick=quick), rng, quick=quick)
+    return _tested(cohort, best_partition(cohort, max_groups, rng, starts, quick=quick), rng, quick=quick)
 
 
 def crossed(
@@ -63,7 +64,7 @@ def crossed(
     if not ancestries.any() or not of_cells.any():
         return choice
     cells, search = cohort.only([COMPOSITION, STATE]), PartitionSearch(cohort.views, cohort.weights, max_groups, rng)
-    by_cells, held = _best(cells, max_groups, rng), choice.partition.evidence * choice.accepted
+    by_cells, held = best_partition(cells, max_groups, rng), choice.partition.evidence * choice.accepted
     genotype = cohort.numbers.index(GENOTYPE)
     holds_both = (
         held[of_cells].sum() >= by_cells.evidence.sum() / 2
@@ -71,7 +72,9 @@ def crossed(
     )
     if holds_both or not (own := _tested(cells, by_cells, rng, quick=True)).accepted:
         return choice
-    labels = _combinations([own.labels, ancestries])
+    genotypes = cohort.only([GENOTYPE])
+    broad = coarse_enough(genotypes, max_groups, rng, [ancestries], quick=True, copies=own.partition.n_groups)
+    labels = _combinations([own.labels, broad.labels])
     # A lone donor, or a combination beyond the limit, joins the likeliest of the others.
     sizes = np.bincount(labels, cohort.weights)
     kept = np.argsort(-sizes, kind="stable")[: np.clip((sizes > 1).sum(), 1, max_groups)]
@@ -81,45 +84,16 @@ def crossed(
 
 def _tested(cohort: Cohort, found: Partition, rng: np.random.Generator, *, quick: bool) -> Choice:
     """Accept `found` if it is clear, or if the cohort passes the test against one group."""
-    n_donors, sizes = cohort.weights.sum(), sorted({found.n_groups, 2}, reverse=True)
-    if found.n_groups == 1 or _is_clear(found, n_donors):
+    n_donors = cohort.weights.sum()
+    if found.n_groups == 1 or is_clear(found, n_donors):
         return Choice(found, found.n_groups > 1)
+    sizes = sorted({found.n_groups, 2}, reverse=True)
     balanced = balanced_partitions(cohort, cohort.views, sizes, rng)
     # A cut through a skewed cloud can beat a Gaussian one, but falls well short of a single group.
     if all(size not in balanced or balanced[size].score < -np.dot(SETTINGS.shortfall, (1, n_donors)) for size in sizes):
         return Choice(found, accepted=False)
-    if null_distance(cohort, balanced, sizes, rng, quick=quick) <= required_distance(n_donors):
-        return Choice(found, accepted=False)
-    # The best two groups can be a few outliers and the rest, which is not what passed the test.
-    smallest = np.bincount(found.labels, cohort.weights).min() / n_donors
-    return Choice(balanced[2] if found.n_groups == 2 and smallest < SETTINGS.least_share / 2 else found, accepted=True)
+    return Choice(found, null_distance(cohort, balanced, sizes, rng, quick=quick) > required_distance(n_donors))
 
 
 def _combinations(labels: Iterable[np.ndarray]) -> np.ndarray:
     return np.unique(np.column_stack(list(labels)), axis=0, return_inverse=True)[1].ravel()
-
-
-def _is_clear(found: Partition, n_donors: float, leniency: float = 1) -> bool:
-    return found.score * leniency > (found.n_groups - 1) * SETTINGS.clear_evidence + SETTINGS.clear_per_donor * n_donors
-
-
-def _best(
-    cohort: Cohort, max_groups: int, rng: np.random.Generator, starts: Sequence[np.ndarray] = (), *, quick: bool = False
-) -> Partition:
-    """The best partition with two groups or more if there is one."""
-    by_size = PartitionSearch(cohort.views, cohort.weights, max_groups, rng, quick=quick).run(starts)
-    several = [found for size, found in by_size.items() if size > 1]
-    if not several:
-        return by_size[1]
-
-    others = np.array(cohort.numbers) >= GENOTYPE
-
-    def merit(found: Partition) -> float:
-        """The score, with a credit for groups that the cells support."""
-        label_cost = found.evidence.sum() - found.score
-        return found.score + SETTINGS.overlap_credit * label_cost * found.evidence[~others].any()
-
-    # Real cells differ between donors at every scale, so their finer groups are judged against their clearest.
-    per_group = max((merit(found) - found.evidence[others].sum()) / found.n_groups for found in several)
-    cost = np.clip(per_group - SETTINGS.group_allowance, 0, SETTINGS.most_group_cost * cohort.weights.sum())
-    return max(several, key=lambda found: merit(found) - cost * found.n_groups)

@@ -11,7 +11,7 @@ from nam.model.search.settings import SETTINGS
 
 from . import profiles as features
 from .profiles import Profiles, covariate_slopes, principal_axes
-from .views import Categories, OwnSpreads, SharedSpread, View
+from .views import Categories, OwnSpreads, SharedSpread, States, View
 
 COMPOSITION, STATE, GENOTYPE = range(3)
 """The numbers of the first views. Each donor variable is a further one."""
@@ -38,7 +38,13 @@ class Cohort:
         self._seen = profiles.counts.any(0)
         self._typical, self._usual_counts = features.typical_states(profiles), profiles.counts.mean(0)
         raw = self._raw(profiles)
-        self._axes = [principal_axes(*raw[view], self.weights, members) for view in (COMPOSITION, STATE)]
+        self._axes = [principal_axes(*pair, self.weights, members, SETTINGS.view_axes) for pair in raw[:GENOTYPE]]
+        own_states = features.own_states(profiles, self._typical)
+        self._type_axes = {
+            kind: principal_axes(own_states[:, kind], profiles.shift_design, self.weights, members, most=1)
+            for kind in np.flatnonzero(np.median(profiles.counts, axis=0) >= SETTINGS.state_cells)
+            if self._axes[STATE].directions.size
+        }
         self._slopes = [self._fit_slopes(*pair, members) for pair in raw[GENOTYPE:]]
         for variable in np.flatnonzero(profiles.categorical):
             self._slopes[1 + variable][:] = 0
@@ -61,6 +67,9 @@ class Cohort:
         """The donors' coordinates in every view."""
         raw = self._raw(profiles)
         placed = [axes.apply(*pair) for axes, pair in zip(self._axes, raw, strict=False)]
+        own_states = features.own_states(profiles, self._typical)
+        of_types = [axes.apply(own_states[:, kind], profiles.shift_design) for kind, axes in self._type_axes.items()]
+        placed[STATE] = np.hstack([placed[STATE], *of_types])
         return placed + [
             values - design @ slopes for (values, design), slopes in zip(raw[GENOTYPE:], self._slopes, strict=True)
         ]
@@ -80,7 +89,7 @@ class Cohort:
         return view >= N_FIXED_VIEWS and bool(self.profiles.categorical[view - N_FIXED_VIEWS])
 
     def _state_noise(self) -> np.ndarray:
-        """The variance along each axis of the states that sampling gives, plus that of shifts too small to matter."""
+        """The variance that sampling gives each pooled axis of the states, plus that of negligible shifts."""
         counts, n_dims = self.profiles.counts, self.profiles.states.shape[2]
         squares = features.state_scales(counts, self._usual_counts) ** 2
         variances = self.weights @ (squares * (1 / np.maximum(counts, 1) + SETTINGS.least_state_shift**2))
@@ -91,8 +100,13 @@ class Cohort:
             return OwnSpreads(values, self.weights, self.genotype_prior.prior, learns_prior=self.genotype_prior.learnt)
         if self.is_categorical(view):
             return Categories(values, self.weights)
-        largest, noise = np.nanvar(values, axis=0).max(), self._noise[view] if view < GENOTYPE else 0.0
-        return SharedSpread(values, self.weights, SETTINGS.view_blur * largest + noise)
+        noise = self._noise[view] if view < GENOTYPE else np.zeros(1)
+        # Any columns beyond those with a known noise are the states of single types.
+        blur, of_types = np.split(SETTINGS.view_blur * np.nanvar(values, axis=0), [len(noise)])
+        if not of_types.size:
+            return SharedSpread(values, self.weights, blur.max() + noise)
+        floor = np.append(blur.max() + noise, of_types + SETTINGS.least_type_shift**2)
+        return States(values, self.weights, floor, len(noise))
 
     def _raw(self, profiles: Profiles) -> list[tuple[np.ndarray, np.ndarray]]:
         """Each view's features, with the design matrix of what is taken out of them."""

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from nam.model.clusters.labels import group_means
 from nam.model.search.settings import SETTINGS
 from nam.model.weights.overdispersion import kappa_within
 
 from .cohort import COMPOSITION, Cohort
 from .partitions import Partition, PartitionSearch
+from .profiles import Profiles
 from .starts import kmeans
 from .views import View
 
@@ -87,8 +88,7 @@ def _tightness(views: Sequence[View], sizes: Sequence[int], rng: np.random.Gener
     points = np.hstack([view.points for view in views])
 
     def share_within(labels: np.ndarray) -> float:
-        members = np.eye(labels.max() + 1)[labels]
-        means = members.T @ points / np.maximum(members.sum(0), 1)[:, None]
+        means = group_means(points, labels, labels.max() + 1)
         return np.square(points - means[labels]).sum() / np.square(points).sum()
 
     starts = range(SETTINGS.tightness_starts)
@@ -103,13 +103,13 @@ def _dirichlet_cohorts(cohort: Cohort, rng: np.random.Generator) -> Callable[[],
     profiles, counts = cohort.profiles, cohort.profiles.counts
     sizes = np.maximum(np.rint(counts.sum(1)), 1).astype(np.int64)
     shapes = kappa_within(counts, cohort.weights[:, None]) * (counts / counts.sum(1, keepdims=True)).mean(0) + 1e-9
-    counts_alone = replace(profiles, states=profiles.states[..., :0], genotypes=profiles.genotypes[:, :0])
+    others = cohort.only([view for view in cohort.numbers if view != COMPOSITION])
 
     def draw() -> list[View]:
         drawn = rng.multinomial(sizes, rng.dirichlet(shapes, len(sizes))).astype(float)
-        own = Cohort(replace(counts_alone, counts=drawn), cohort.genotype_prior, cohort.within)
-        views = cohort.views_of(_without_groups(cohort, rng))
-        return [own.views[0], *views[1:]] if COMPOSITION in own.numbers else views
+        alone = Profiles.of(drawn, covariates=profiles.covariates, people=profiles.people)
+        own = Cohort(alone, cohort.genotype_prior, cohort.within).views or cohort.views[:1]
+        return own + others.views_of(_without_groups(others, rng))
 
     return draw
 

@@ -7,6 +7,7 @@ costs about as much to cut as the cut gains, and only groups with a gap between 
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -126,7 +127,7 @@ class PartitionSearch:
 
     def _fresh(self, n_groups: int) -> Iterator[np.ndarray]:
         for view in self.views if n_groups == 2 else ():
-            yield from (axis > axis.mean() for axis in view.points.T[: SETTINGS.single_axes])
+            yield from (axis > axis.mean() for axis in view.lines.T)
         for points in self.spaces:
             # Groups may part along a few leading axes, or along one that has little of the variance.
             leading = points[:, : n_groups + 2]
@@ -141,8 +142,11 @@ class PartitionSearch:
                 leading = points[:, :n_axes]
                 for _ in range(SETTINGS.starts if n_groups < 4 else 1):
                     yield mixture(leading, kmeans(leading, n_groups, self.rng))
-            if len(points) <= MOST_FOR_WARD:
-                yield hierarchy.fcluster(hierarchy.ward(points), n_groups, "maxclust")
+        yield from (hierarchy.fcluster(tree, n_groups, "maxclust") for tree in self._ward_trees)
+
+    @cached_property
+    def _ward_trees(self) -> list[np.ndarray]:
+        return [hierarchy.ward(points) for points in self.spaces if len(points) <= MOST_FOR_WARD]
 
     def _splits(self, labels: np.ndarray) -> Iterator[np.ndarray]:
         for group in np.flatnonzero(np.bincount(labels) >= 4):

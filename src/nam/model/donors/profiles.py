@@ -85,13 +85,15 @@ def covariate_slopes(features: np.ndarray, design: np.ndarray, weights: np.ndarr
     return np.linalg.pinv(within, rcond=1e-8) * np.sqrt(weights) @ features
 
 
-def principal_axes(features: np.ndarray, design: np.ndarray, weights: np.ndarray, members: np.ndarray) -> Axes:
-    """The leading principal components of what the covariates leave of `features`."""
+def principal_axes(
+    features: np.ndarray, design: np.ndarray, weights: np.ndarray, members: np.ndarray, most: int
+) -> Axes:
+    """At `most` this many principal components of what the covariates leave of `features`."""
     slopes = covariate_slopes(features, design, weights, members)
     adjusted = features - design @ slopes
     centre = weights @ adjusted / weights.sum()
     rows = (adjusted - centre) * np.sqrt(weights)[:, None]
-    n_axes = min(SETTINGS.view_axes, math.ceil(len(rows) / SETTINGS.donors_per_axis))
+    n_axes = min(most, math.ceil(len(rows) / SETTINGS.donors_per_axis))
     wide = rows.shape[1] > len(rows)
     variances, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
     kept = np.flatnonzero(variances > 1e-12 * max(np.square(features).sum(), 1))[::-1][:n_axes]
@@ -136,3 +138,10 @@ def state_features(profiles: Profiles, typical: np.ndarray, usual_counts: np.nda
     """Each donor's departures from the typical states, side by side."""
     scales = state_scales(profiles.counts, usual_counts)
     return ((profiles.states - typical) * scales[..., None]).reshape(len(scales), -1)
+
+
+def own_states(profiles: Profiles, typical: np.ndarray) -> np.ndarray:
+    """Donors x types x dimensions: the departures from the typical states, less what all of a donor's types share."""
+    trust, departures = state_reliability(profiles.counts)[..., None], profiles.states - typical
+    shared = (trust * departures).sum(1, keepdims=True) / np.maximum(trust.sum(1, keepdims=True), 1e-12)
+    return trust * (departures - shared)

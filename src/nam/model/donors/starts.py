@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.cluster.vq import vq
 
+from nam.model.clusters.labels import group_means
 from nam.model.search.settings import SETTINGS
 
 MOST_FOR_WARD = 1000
@@ -18,8 +19,7 @@ def kmeans(points: np.ndarray, n_groups: int, rng: np.random.Generator) -> np.nd
         distances = np.minimum(distances, to_new) if group else to_new
     for _ in range(5):
         labels = vq(points, centres, check_finite=False)[0]
-        members = np.eye(n_groups)[labels]
-        centres = members.T @ points / np.maximum(members.sum(0), 1)[:, None]
+        centres = group_means(points, labels, n_groups)
     return labels
 
 

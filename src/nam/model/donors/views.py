@@ -31,6 +31,8 @@ class View(Protocol):
     """A row for each donor, with NaN where it is missing."""
     points: np.ndarray
     """The donors in a space where k-means can propose groups."""
+    lines: np.ndarray
+    """The donors along single axes, each of which is worth cutting in two."""
 
     def judge(self, members: np.ndarray) -> Judgement:
         """The evidence for this partition. It is negative if the view does not differ between the groups."""
@@ -54,6 +56,7 @@ class SharedSpread:
         self._white = centred @ self._whitening
         self._n_dims = np.trace(self._whitening.T @ total @ self._whitening)
         self.points = centred / math.sqrt(variances[-1])
+        self.lines = self.points[:, : SETTINGS.single_axes]
 
     def judge(self, members: np.ndarray) -> Judgement:
         """The evidence for this partition."""
@@ -64,16 +67,47 @@ class SharedSpread:
         within = np.maximum(1 - roots[: max(n_groups - 1, 1)] ** 2, 1e-9)
         ranks = np.arange(1, len(within) + 1)
         n_parameters = ranks * (n_groups - 1 + np.maximum(self._n_dims - ranks, 0))
-        gains = (
-            -n_donors / 2 * np.log(within).cumsum()
-            - min(SETTINGS.cost_per_log * math.log1p(n_donors), SETTINGS.parameter_cost) * n_parameters
-        )
+        gains = -n_donors / 2 * np.log(within).cumsum() - _parameter_cost(n_donors) * n_parameters
         rank = gains.argmax() + 1
         discriminants = directions[:rank].T / np.sqrt(within[:rank])
         centres = means @ discriminants
         slopes = self._whitening @ discriminants @ centres.T
         offsets = self._centre @ slopes + (centres**2).sum(1) / 2
         return Judgement(gains[rank - 1], lambda values: np.nan_to_num(values @ slopes - offsets))
+
+
+class States:
+    """Cell states, which may differ between the groups in many cell types together or in just one.
+
+    The first `n_pooled` columns of `values` are axes of all types, and each later one is the axis of a single type.
+    One type's shift is small beside the noise of all types, so it is also judged along that type's axis alone.
+    """
+
+    def __init__(self, values: np.ndarray, weights: np.ndarray, floor: np.ndarray, n_pooled: int) -> None:
+        self.values, self._n_pooled = values, n_pooled
+        self._pooled = SharedSpread(values[:, :n_pooled], weights, floor[:n_pooled])
+        self._centre = weights @ values[:, n_pooled:] / weights.sum()
+        centred = values[:, n_pooled:] - self._centre
+        self._spreads = np.sqrt(weights @ centred**2 / weights.sum() + floor[n_pooled:])
+        self._standard = centred / self._spreads
+        # Stray cells of other types give a type's states a long tail, and cutting that off must earn nothing.
+        self._handicaps = _gain_from_skew(centred, weights) + math.log(centred.shape[1])
+        self.points, self.lines = self._pooled.points, np.hstack([self._pooled.lines, self._standard])
+
+    def judge(self, members: np.ndarray) -> Judgement:
+        """The evidence for this partition, from all types together or from the best single one."""
+        pooled, sizes = self._pooled.judge(members), members.sum(0) + 1e-12
+        means, n_donors = members.T @ self._standard / sizes[:, None], sizes.sum()
+        within = np.maximum(1 - sizes @ means**2 / n_donors, 1e-9)
+        gains = -n_donors / 2 * np.log(within) - _parameter_cost(n_donors) * (len(sizes) - 1) - self._handicaps
+        if gains[best := gains.argmax()] <= pooled.evidence:
+            return Judgement(pooled.evidence, lambda values: pooled.scores(values[:, : self._n_pooled]))
+
+        def scores(values: np.ndarray) -> np.ndarray:
+            standard = (values[:, [self._n_pooled + best]] - self._centre[best]) / self._spreads[best]
+            return (standard - means[:, best] / 2) * means[:, best] / within[best]
+
+        return Judgement(gains[best], scores)
 
 
 class OwnSpreads:
@@ -87,7 +121,7 @@ class OwnSpreads:
         self.values, self._prior, self._learns_prior = values, prior, learns_prior
         self._features = features(values)
         self._shared = SharedSpread(values, weights, 0.0)
-        self.points = self._shared.points
+        self.points, self.lines = self._shared.points, self._shared.lines
         self._one_group = self.fitted(weights[:, None])[0]
 
     def fitted(self, members: np.ndarray) -> tuple[float, NormalWishart, np.ndarray]:
@@ -115,6 +149,7 @@ class Categories:
     def __init__(self, values: np.ndarray, weights: np.ndarray) -> None:
         self.values, self._levels = values, np.unique(values[~np.isnan(values)])
         self.points = (values == self._levels).astype(float)
+        self.lines = self.points[:, : SETTINGS.single_axes]
         self._one_group = self._evidence(weights[None] @ self.points)
 
     @staticmethod
@@ -131,3 +166,22 @@ class Categories:
         return Judgement(
             self._evidence(counts) - self._one_group, lambda values: (values == self._levels) @ log_frequencies.T
         )
+
+
+def _parameter_cost(n_donors: float) -> float:
+    return min(SETTINGS.cost_per_log * math.log1p(n_donors), SETTINGS.parameter_cost)
+
+
+def _gain_from_skew(centred: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each column, the nats by which a single skewed or long-tailed peak fits better than a Gaussian, if it does.
+
+    The peaks are densities exp(-|x / scale| ** power) with a scale for each side, whose best values have a closed form.
+    """
+    shares, gains = weights / weights.sum(), []
+    offsets = centred / np.sqrt(shares @ centred**2 + 1e-12) - np.linspace(-0.8, 0.8, 10)[:, None, None]
+    sides = np.stack([offsets, -offsets]).clip(0)
+    for power in SETTINGS.peak_powers:
+        widths = ((shares @ sides**power) ** (1 / (1 + power))).sum(0).min(0)
+        log_density = -(1 + 1 / power) * np.log(widths) - math.lgamma(1 + 1 / power) - (1 + math.log(power)) / power
+        gains.append(log_density + math.log(2 * math.pi * math.e) / 2)
+    return (weights.sum() * np.max(gains, axis=0) - 2 * _parameter_cost(weights.sum())).clip(0)

@@ -149,10 +149,12 @@ class Settings(NamedTuple):
     """In standard deviations. Clipping keeps the long tail of a rare type from passing for a small GC."""
     overlap_credit: float = 0.15
     """In choosing the number of GCs, this part of the labels' cost is waived, or groups that overlap would merge."""
-    group_allowance: float = 8.0
-    """A further GC may bring this many nats less than the best GCs bring each. Fainter ones stay below the cut."""
-    most_group_cost: float = 0.25
-    """In nats a donor. A further GC that brings this much is kept, however much clearer the others are."""
+    group_cost: float = 0.05
+    """The third GC must bring this part of what the clearest GCs bring each, the fourth twice that, and so on."""
+    most_clarity: float = 1.5
+    """In nats a donor: the most that the clearest count as bringing, or one far outlier would merge the other GCs."""
+    most_group_cost: float = 80.0
+    """In nats. A further GC that brings this much is kept, however much clearer the others are."""
     clear_evidence: float = 20.0
     """In nats for each GC after the first. With more, the GCs need no test against a single group."""
     clear_per_donor: float = 0.05
@@ -162,7 +164,7 @@ class Settings(NamedTuple):
     idle_view_weight: float = 0.3
     """In the map of donors, the weight of a view that does not differ between the GCs."""
     least_share: float = 0.3
-    """That test looks only at groups of this part of an equal share or more, since a few outliers beat any Gaussian."""
+    """GCs that are not clear hold this part of an equal share or more, since a few outliers beat any Gaussian."""
     null_draws: tuple[int, int] = (15, 90)
     """Structureless cohorts drawn at a time for that test, and at most while its outcome is in doubt."""
     null_distance: float = 1.8
@@ -185,6 +187,10 @@ class Settings(NamedTuple):
     """With this many cells, counting noise is small beside the differences between real donors."""
     least_state_shift: float = 0.1
     """In standard deviations of a cell type. Differences in state that are finer than this earn nothing."""
+    least_type_shift: float = 0.04
+    """The same along a single type's axis, which has lost the shifts that all of a donor's types share."""
+    peak_powers: tuple[float, ...] = (2.0, 1.0, 0.5)
+    """The tails of the single peaks that groups along that axis must beat: normal, Laplace and longer still."""
     state_cells: int = 10
     """The mean of this many cells is trusted half. Fewer vary more by chance than real donors differ."""
     faint_genotypes: float = 0.5
