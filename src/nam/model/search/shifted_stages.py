@@ -45,8 +45,8 @@ class ShiftedSearch:
     @property
     def _tolerance(self) -> float:
         cells = self.problem.cells
-        looser = SETTINGS.tile_tolerance * len(cells.scaling.columns) if self.full_prior is None else 1
-        return looser * self.tol * cells.n_cells
+        slides = self.full_prior is None or not self._few_cells
+        return (SETTINGS.tile_tolerance * len(cells.scaling.columns) if slides else 1) * self.tol * cells.n_cells
 
     def run(
         self, generators: list[np.random.Generator], max_iter: int, monitor: Monitor
