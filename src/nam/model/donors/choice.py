@@ -54,11 +54,18 @@ def choose(
 
 
 def crossed(
-    cohort: Cohort, choice: Choice, ancestries: np.ndarray, max_groups: int, rng: np.random.Generator
+    cohort: Cohort,
+    choice: Choice,
+    ancestries: np.ndarray,
+    max_groups: int,
+    rng: np.random.Generator,
+    *,
+    quick: bool = False,
 ) -> Choice:
     """The combinations of the genotypes' own groups with the cells', if `choice` misses most of either.
 
     In the joint search, each combination pays for its own genotypes and cells, so the stronger view drowns the other.
+    `quick` shortens only the test against one group, since a quick search misses faint groups of cells.
     """
     of_cells = np.array(cohort.numbers) < GENOTYPE
     if not ancestries.any() or not of_cells.any():
@@ -68,9 +75,9 @@ def crossed(
     genotype = cohort.numbers.index(GENOTYPE)
     holds_both = (
         held[of_cells].sum() >= by_cells.evidence.sum() / 2
-        and held[genotype] >= search.judge(_combinations([ancestries]))[0].evidence[genotype] / 2
+        and held[genotype] >= search.judge(_combinations([ancestries])).partition.evidence[genotype] / 2
     )
-    if holds_both or not (own := _tested(cells, by_cells, rng, quick=True)).accepted:
+    if holds_both or not (own := _tested(cells, by_cells, rng, quick=quick)).accepted:
         return choice
     genotypes = cohort.only([GENOTYPE])
     broad = coarse_enough(genotypes, max_groups, rng, [ancestries], quick=True, copies=own.partition.n_groups)
@@ -78,8 +85,8 @@ def crossed(
     # A lone donor, or a combination beyond the limit, joins the likeliest of the others.
     sizes = np.bincount(labels, cohort.weights)
     kept = np.argsort(-sizes, kind="stable")[: np.clip((sizes > 1).sum(), 1, max_groups)]
-    labels = np.where(np.isin(labels, kept), labels, kept[search.judge(labels)[1][:, kept].argmax(1)])
-    return Choice(search.judge(_combinations([labels]))[0], accepted=len(kept) > 1)
+    labels = np.where(np.isin(labels, kept), labels, kept[search.judge(labels).scores()[:, kept].argmax(1)])
+    return Choice(search.judge(_combinations([labels])).partition, accepted=len(kept) > 1)
 
 
 def _tested(cohort: Cohort, found: Partition, rng: np.random.Generator, *, quick: bool) -> Choice:

@@ -57,12 +57,13 @@ def _distance(
     *,
     quick: bool,
 ) -> float:
-    """The distance from the cohorts of `draw`. Drawing stops once the outcome is clear, or at once if `quick`.
+    """The distance from the cohorts of `draw`. Drawing stops once the outcome is clear, and sooner if `quick`.
 
     Two measures are averaged. The score sees groups in any direction, and the tightness is the more sensitive to
     groups along the widest axes, where those of small real cohorts mostly lie.
     """
-    (step, most), required = SETTINGS.null_draws, required_distance(cohort.weights.sum())
+    step, most = SETTINGS.quick_null_draws if quick else SETTINGS.null_draws
+    required = required_distance(cohort.weights.sum())
     least_spreads = np.repeat(SETTINGS.least_null_spreads, len(sizes))
 
     def measures(views: Sequence[View], best: Mapping[int, Partition]) -> list[float]:
@@ -79,7 +80,7 @@ def _distance(
         observed, *drawn = standard.mean(1)
         distance = (observed - np.mean(drawn)) / max(np.std(drawn), 0.5)
         doubt = 2.5 * np.sqrt((1 + required**2 / 2) / len(drawn))
-        if quick or len(drawn) >= most or abs(distance - required) > doubt:
+        if len(drawn) >= most or abs(distance - required) > doubt:
             return float(distance)
 
 

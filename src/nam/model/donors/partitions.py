@@ -6,7 +6,7 @@ costs about as much to cut as the cut gains, and only groups with a gap between 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -31,6 +31,13 @@ class Partition(NamedTuple):
     def n_groups(self) -> int:
         """The number of groups."""
         return int(self.labels.max()) + 1
+
+
+class Judged(NamedTuple):
+    """A partition, and a function for its donors x groups of log scores, which most partitions never need."""
+
+    partition: Partition
+    scores: Callable[[], np.ndarray]
 
 
 class PartitionSearch:
@@ -85,45 +92,45 @@ class PartitionSearch:
         return self.best
 
     def refine(self, proposals: Sequence[np.ndarray]) -> None:
-        """Give each proposal one reassignment, and follow the most promising ones until no donor moves."""
-        stepped = [step for labels in proposals if (step := self._step(labels)) is not None]
-        for _, labels in sorted(stepped, key=lambda step: -step[0])[: SETTINGS.followed_proposals]:
+        """Score each proposal, and reassign the donors of the most promising ones until none moves."""
+        tried = [judged for labels in proposals if (judged := self._tried(labels)) is not None]
+        for judged in sorted(tried, key=lambda judged: -judged.partition.score)[: SETTINGS.followed_proposals]:
             for _ in range(SETTINGS.reassignments):
-                if (step := self._step(labels)) is None:
+                labels = np.where(self._too_small(judged.partition), -np.inf, judged.scores()).argmax(1)
+                if (following := self._tried(labels)) is None:
                     break
-                labels = step[1]
+                judged = following
 
     def _best_size(self) -> int:
         return max(self.best.values(), key=lambda found: found.score).n_groups
 
-    def _step(self, labels: np.ndarray) -> tuple[float, np.ndarray] | None:
-        """The score of `labels` and each donor's likeliest group under them; None if they were seen before."""
+    def _tried(self, labels: np.ndarray) -> Judged | None:
+        """Judge `labels`, and keep them if they are the best of their size. None if they were seen before."""
         _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
         labels = np.argsort(np.argsort(first))[labels]
         if not 1 < len(first) <= self.max_groups or (key := hash(labels.tobytes())) in self._seen:
             return None
         self._seen.add(key)
-        found, scores = self.judge(labels)
-        # A group needs more than one person. A lone outlier joins the nearest group.
-        too_small = np.bincount(labels, self.weights) < max(
-            1 + 1e-6, self.least_share * self.weights.sum() / len(first)
-        )
-        known = self.best.get(found.n_groups)
-        if not too_small.any() and (known is None or found.score > known.score):
-            self.best[found.n_groups] = found
-        return found.score, np.where(too_small, -np.inf, scores).argmax(1)
+        judged, known = self.judge(labels), self.best.get(len(first))
+        if (known is None or judged.partition.score > known.score) and not self._too_small(judged.partition).any():
+            self.best[len(first)] = judged.partition
+        return judged
 
-    def judge(self, labels: np.ndarray) -> tuple[Partition, np.ndarray]:
-        """The partition with its score, and donors x groups of log scores."""
+    def _too_small(self, found: Partition) -> np.ndarray:
+        """The groups that must join others. A group needs more than one person."""
+        least = max(1 + 1e-6, self.least_share * self.weights.sum() / found.n_groups)
+        return np.bincount(found.labels, self.weights) < least
+
+    def judge(self, labels: np.ndarray) -> Judged:
+        """The score of `labels`, which run from 0 without a gap."""
         members = np.eye(labels.max() + 1)[labels] * self.weights[:, None]
         sizes, judgements = members.sum(0), [view.judge(members) for view in self.views]
         evidence = np.array([judgement.evidence for judgement in judgements])
-        scores = np.log(sizes) + np.zeros_like(members)
-        for index in counted_views(evidence):
-            scores += judgements[index].scores(self.views[index].values)
-        log_prior = gammaln(sizes).sum() - math.lgamma(sizes.sum())
-        total = evidence[counted_views(evidence)].sum()
-        return Partition(labels, float(log_prior + total), evidence.clip(0)), scores
+        counted, log_prior = counted_views(evidence), gammaln(sizes).sum() - math.lgamma(sizes.sum())
+        return Judged(
+            Partition(labels, float(log_prior + evidence[counted].sum()), evidence.clip(0)),
+            lambda: sum((judgements[index].scores(self.views[index].values) for index in counted), np.log(sizes)),
+        )
 
     def _fresh(self, n_groups: int) -> Iterator[np.ndarray]:
         for view in self.views if n_groups == 2 else ():
@@ -159,7 +166,7 @@ class PartitionSearch:
 
     def _merges(self, labels: np.ndarray) -> Iterator[np.ndarray]:
         """Merge each group with the one that fits its donors next best."""
-        scores, members = self.judge(labels)[1], np.eye(labels.max() + 1)[labels]
+        scores, members = self.judge(labels).scores(), np.eye(labels.max() + 1)[labels]
         fits = members.T @ scores
         np.fill_diagonal(fits, -np.inf)
         for group, other in enumerate(fits.argmax(1)):

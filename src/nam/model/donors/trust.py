@@ -35,13 +35,19 @@ def resampled_groups(
     within = np.unique(cohort.within[chosen], return_inverse=True)[1]
     resampled = Cohort(replace(profiles, counts=counts), cohort.genotype_prior, within)
     choice = choose(resampled, max_gc, rng, quick=True)
-    # This is slow, and only needed for GCs that are finer than the genotypes' own groups.
-    if grouping.fitted_labels.max() > grouping.view_labels[:, GENOTYPE].max() > 0:
+    if _parts_an_ancestry(grouping):
         ancestries = choose(resampled.only([GENOTYPE]), max_gc, rng, quick=True).labels
-        choice = crossed(resampled, choice, ancestries, max_gc, rng)
+        choice = crossed(resampled, choice, ancestries, max_gc, rng, quick=True)
     labels = np.full(len(cohort.weights), -1)
     labels[chosen] = choice.labels
     return labels, max(choice.partition.score, 0.0) * choice.accepted
+
+
+def _parts_an_ancestry(grouping: Grouping) -> bool:
+    """Whether two GCs lie mostly in the same group of the genotypes. Only then is the slow `crossed` needed."""
+    gcs, ancestries = grouping.fitted_labels, grouping.view_labels[:, GENOTYPE]
+    commonest = [np.bincount(ancestries[gcs == gc]).argmax() for gc in np.unique(gcs)]
+    return bool(ancestries.any()) and len(set(commonest)) < len(commonest)
 
 
 def against_one_group(grouping: Grouping, rng: np.random.Generator) -> tuple[float, float]:
@@ -53,7 +59,7 @@ def against_one_group(grouping: Grouping, rng: np.random.Generator) -> tuple[flo
     required = max(required_distance(cohort.weights.sum()), SETTINGS.null_distance)
     if not grouping.labels.any() or not cohort.views:
         return math.nan, required
-    partition = PartitionSearch(cohort.views, cohort.weights, 2, rng).judge(grouping.labels)[0]
+    partition = PartitionSearch(cohort.views, cohort.weights, 2, rng).judge(grouping.labels).partition
     return null_distance(cohort, {partition.n_groups: partition}, [partition.n_groups], rng), required
 
 

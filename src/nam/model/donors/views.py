@@ -69,11 +69,14 @@ class SharedSpread:
         n_parameters = ranks * (n_groups - 1 + np.maximum(self._n_dims - ranks, 0))
         gains = -n_donors / 2 * np.log(within).cumsum() - _parameter_cost(n_donors) * n_parameters
         rank = gains.argmax() + 1
-        discriminants = directions[:rank].T / np.sqrt(within[:rank])
-        centres = means @ discriminants
-        slopes = self._whitening @ discriminants @ centres.T
-        offsets = self._centre @ slopes + (centres**2).sum(1) / 2
-        return Judgement(gains[rank - 1], lambda values: np.nan_to_num(values @ slopes - offsets))
+
+        def scores(values: np.ndarray) -> np.ndarray:
+            discriminants = directions[:rank].T / np.sqrt(within[:rank])
+            centres = means @ discriminants
+            slopes = self._whitening @ discriminants @ centres.T
+            return np.nan_to_num(values @ slopes - (self._centre @ slopes + (centres**2).sum(1) / 2))
+
+        return Judgement(gains[rank - 1], scores)
 
 
 class States:
@@ -139,8 +142,9 @@ class OwnSpreads:
             shared = self._shared.judge(members)
             if (faint := min(shared.evidence, SETTINGS.faint_genotypes * members.sum())) > evidence - self._one_group:
                 return shared._replace(evidence=faint)
-        coefficients = prior.coefficients(moments)
-        return Judgement(evidence - self._one_group, lambda values: np.nan_to_num(features(values) @ coefficients.T))
+        return Judgement(
+            evidence - self._one_group, lambda values: np.nan_to_num(features(values) @ prior.coefficients(moments).T)
+        )
 
 
 class Categories:

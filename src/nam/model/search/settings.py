@@ -112,7 +112,7 @@ class Settings(NamedTuple):
     trial_rounds: tuple[int, int] = (12, 1)
     """Rounds on all cells before the best search is chosen, for cohorts within and beyond `sample_size`."""
     tile_tolerance: float = 4.0
-    """Spherical atoms keep sliding over a smooth cloud, which changes no OC. So each column adds this many `tol`."""
+    """Atoms that are spherical or have many cells keep sliding, which changes no OC. So a column adds so many `tol`."""
     least_own_variance: float = 0.05
     """New atoms let their own shifts start with at least this part of their variance."""
     seeding_trials: int = 5
@@ -167,6 +167,8 @@ class Settings(NamedTuple):
     """GCs that are not clear hold this part of an equal share or more, since a few outliers beat any Gaussian."""
     null_draws: tuple[int, int] = (15, 90)
     """Structureless cohorts drawn at a time for that test, and at most while its outcome is in doubt."""
+    quick_null_draws: tuple[int, int] = (5, 15)
+    """The same for each resampled cohort, where a wrong outcome is only one of many."""
     null_distance: float = 1.8
     """The standard deviations by which the GCs must beat those cohorts, from `usual_donors` donors on."""
     least_null_spreads: tuple[float, float] = (0.5, 0.001)
