@@ -10,9 +10,10 @@ from .cells.dimensions import informative_scaling
 from .cells.scaling import Scaling
 from .cells.source import Cells
 from .clusters.atom_tree import atom_links, build_tree, cut_tree, graph_sample
-from .clusters.labels import group_means, largest_first, likeliest, renumbered_atoms
+from .clusters.labels import largest_first, likeliest, renumbered_atoms
 from .donors.grouping import Grouping
 from .donors.profiles import Profiles
+from .donors.states import spread_within, with_cells
 from .families.normal_wishart import Gaussians
 from .inference.posterior import Assignment, Posterior
 from .inference.shifted_posterior import DonorFactors, ShiftedPosterior
@@ -80,8 +81,8 @@ def fit_default(
         )
         bar.update()
 
-        spread = _spread_within(corrected[sample], types[atom[sample]])
-        profiles = with_cells(known, moments, shifted.expected_shifts(design), types, spread)
+        spread = spread_within(corrected[sample], types[atom[sample]])
+        profiles = with_cells(known, moments, shifted, design, types, spread)
         prior = options.genotype_prior(donor_scaling, len(design))
         grouping, confounded = Grouping.found(profiles, prior, options.max_gc, rng)
         bar.update()
@@ -133,18 +134,6 @@ def label_cells(
     return sparse.csr_array(entries, shape=(len(labels), shifts.shape[1])), corrected
 
 
-def with_cells(
-    known: Profiles, moments: np.ndarray, expected: np.ndarray, types: np.ndarray, spread: float
-) -> Profiles:
-    """The profiles with each donor's counts and mean states, less the shifts that its covariates lead one to expect.
-
-    `moments` is donors x atoms x features, `expected` donors x atoms x dimensions, and `types` each atom's type.
-    """
-    members, counts = np.eye(types.max() + 1)[types], moments[..., 0].astype(np.float64)
-    sums = members.T @ (moments[..., 1 : 1 + expected.shape[2]] - counts[..., None] * expected)
-    return replace(known, counts=counts @ members, states=sums / np.maximum(counts @ members, 1e-6)[..., None] / spread)
-
-
 def assign_donors(
     grouping: Grouping,
     profiles: Profiles,
@@ -183,12 +172,6 @@ def gc_factors(grouping: Grouping, rho: np.ndarray, counts: np.ndarray, options:
         "alpha": pi.concentration,
         "kappa": kappa_within(cohort.profiles.counts, rho),
     }
-
-
-def _spread_within(points: np.ndarray, types: np.ndarray) -> float:
-    """The standard deviation within a cell type, averaged so that the widest dimensions count most."""
-    variances = np.square(points - group_means(points, types, types.max() + 1)[types]).mean(0) + 1e-6
-    return float(np.sqrt(np.average(variances, weights=variances)))
 
 
 def _orthogonalising(design: np.ndarray) -> np.ndarray:

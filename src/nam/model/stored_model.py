@@ -11,9 +11,10 @@ from scipy import sparse
 from .cells.opening import open_cells
 from .cells.scaling import Scaling
 from .cells.source import Cells
-from .default_fit import assign_donors, gc_factors, label_cells, with_cells
+from .default_fit import assign_donors, gc_factors, label_cells
 from .donors.grouping import Grouping
 from .donors.profiles import Profiles
+from .donors.states import with_cells
 from .donors.trust import resampled_groups
 from .inference.posterior import Assignment, Posterior
 from .inference.shifted_posterior import DonorFactors, ShiftedPosterior
@@ -72,7 +73,8 @@ class StoredModel:
             profiles = with_cells(
                 known,
                 factors.last_pass.moments,
-                shifted.expected_shifts(design),
+                shifted,
+                design,
                 self.shifts["types"],
                 self.shifts["spread"],
             )

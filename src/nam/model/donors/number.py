@@ -45,7 +45,7 @@ def coarse_enough(
     merits = scores + SETTINGS.overlap_credit * (evidence.sum(1) - scores) * by_cells
     # Real donors differ at every scale, so their finer groups are judged against their clearest.
     step = SETTINGS.group_cost * np.clip((merits / sizes).max(), 0, SETTINGS.most_clarity * cohort.weights.sum())
-    costs = copies * np.minimum(step * np.arange(sizes.max() - 1), SETTINGS.most_group_cost).cumsum()
+    costs = copies * np.minimum(step * np.arange(sizes.max() - 1) ** 2, SETTINGS.most_group_cost).cumsum()
     return several[np.argmax(merits - costs[sizes - 2])]
 
 

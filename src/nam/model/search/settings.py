@@ -149,8 +149,8 @@ class Settings(NamedTuple):
     """In standard deviations. Clipping keeps the long tail of a rare type from passing for a small GC."""
     overlap_credit: float = 0.15
     """In choosing the number of GCs, this part of the labels' cost is waived, or groups that overlap would merge."""
-    group_cost: float = 0.05
-    """The third GC must bring this part of what the clearest GCs bring each, the fourth twice that, and so on."""
+    group_cost: float = 0.02
+    """The third GC must bring this part of what the clearest GCs bring each, and the Kth (K - 2) ** 2 times that."""
     most_clarity: float = 1.5
     """In nats a donor: the most that the clearest count as bringing, or one far outlier would merge the other GCs."""
     most_group_cost: float = 80.0
@@ -193,6 +193,8 @@ class Settings(NamedTuple):
     """The same along a single type's axis, which has lost the shifts that all of a donor's types share."""
     peak_powers: tuple[float, ...] = (2.0, 1.0, 0.5)
     """The tails of the single peaks that groups along that axis must beat: normal, Laplace and longer still."""
+    state_reach: float = 1.5
+    """Atoms with more than this times the usual squared distance from their type's centre count less in its state."""
     state_cells: int = 10
     """The mean of this many cells is trusted half. Fewer vary more by chance than real donors differ."""
     faint_genotypes: float = 0.5
