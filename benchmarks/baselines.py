@@ -3,18 +3,34 @@
 import anndata as ad
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from sklearn.preprocessing import scale
 
+MOST_FOR_EXACT_NEIGHBOURS = 100_000
+
+
+def approximate_neighbours():
+    from pynndescent import PyNNDescentTransformer
+
+    class AsMatrix(PyNNDescentTransformer):
+        """scanpy 1.11 cannot take the sparse arrays of pynndescent 0.8."""
+
+        def fit_transform(self, points, y=None):
+            return sparse.csr_matrix(super().fit_transform(points))
+
+    return AsMatrix(n_neighbors=15, n_jobs=-1)
+
 
 def leiden(pcs, resolutions, rng):
-    """Labels at each resolution, on scanpy's default graph with exact neighbours."""
+    """Labels at each resolution, on scanpy's default graph. Its neighbours are exact while that is about as fast."""
     import scanpy as sc
 
     adata = ad.AnnData(pcs)
-    sc.pp.neighbors(adata, use_rep="X", transformer="sklearn")
+    transformer = "sklearn" if len(pcs) <= MOST_FOR_EXACT_NEIGHBOURS else approximate_neighbours()
+    sc.pp.neighbors(adata, use_rep="X", transformer=transformer)
     partitions = []
     for resolution in resolutions:
         sc.tl.leiden(adata, resolution, flavor="igraph", n_iterations=2, random_state=rng)

@@ -102,7 +102,7 @@ class Run:
 
 QUICK_PARTS = ("harmony", "one_pass", "pcs")
 USUAL_PARTS = (*QUICK_PARTS, "leiden", "lifelike", "after", "dask", "cells", "donors", "compiling")
-# Exact neighbours take a time that grows with the square of the cells, so the full size runs only on request.
+# That pipeline takes minutes at full size, so it runs only on request.
 PARTS = (*USUAL_PARTS, "full_leiden")
 
 

@@ -1,5 +1,7 @@
 """The default donor level, on tables of counts."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -7,6 +9,8 @@ from scipy.special import softmax
 from sklearn.metrics import adjusted_rand_score
 
 import nam
+from nam.model.donors.profiles import Profiles
+from nam.model.donors.states import with_cells
 from nam.model.donors.views import Categories, _gain_from_skew, _parameter_cost
 
 
@@ -85,6 +89,20 @@ def test_a_state_shift_in_one_of_many_types_is_found(donor_shift):
     assert nam.model.fit(cells, donors, n_init=1).gc.max() == 0
     cells[:, 0] += gcs[donors] * (types == 0)
     assert adjusted_rand_score(gcs, nam.model.fit(cells, donors, n_init=1).gc) >= 0.9
+
+
+def test_a_shift_moves_a_state_in_full_and_a_few_stray_cells_hardly():
+    means, variances = np.array([[0.0, 0], [12, 0]]), np.array([[1.0, 1], [9, 9]])
+    shifted = SimpleNamespace(
+        moments=np.array([[2980.0], [20]]),
+        atoms=SimpleNamespace(linear=means / variances, diagonal=1 / variances),
+        expected_shifts=lambda design: np.zeros((len(design), 2, 2)),
+    )
+    # The donors are plain, shifted by 1, and with a tenth of strays that would move a plain mean by 1.2.
+    counts, shifts = np.array([[200.0, 0], [200, 0], [180, 20]]), np.array([[0, 0], [1, 0], [0, 0]])
+    moments = counts[..., None] * np.dstack([np.ones((3, 2)), means + shifts[:, None]])
+    states = with_cells(Profiles.of(counts), moments, shifted, np.empty((3, 0)), np.zeros(2, int), 1.0).states
+    np.testing.assert_allclose(states[:, 0], shifts, atol=0.05)
 
 
 @pytest.mark.parametrize("shape", [stats.lognorm(0.6), stats.laplace_asymmetric(2), stats.t(3)])
