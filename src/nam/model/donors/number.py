@@ -33,9 +33,8 @@ def coarse_enough(
     copies: int = 1,
 ) -> Partition:
     """The best partition after a cost for each further group, which is paid for the `copies` GCs that it will make."""
-    by_size = PartitionSearch(cohort.views, cohort.weights, max_groups, rng, quick=quick, least_share=least_share).run(
-        starts
-    )
+    search = PartitionSearch(cohort.views, cohort.weights, max_groups, rng, quick=quick, least_share=least_share)
+    by_size = search.run(starts)
     several = [found for size, found in by_size.items() if size > 1]
     if not several:
         return by_size[1]
