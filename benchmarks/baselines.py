@@ -25,7 +25,7 @@ def approximate_neighbours():
 
 
 def leiden(pcs, resolutions, rng):
-    """Labels at each resolution, on scanpy's default graph. Its neighbours are exact while that is about as fast."""
+    """Labels at each resolution, on scanpy's default graph. Exact neighbours take too long for large cohorts."""
     import scanpy as sc
 
     adata = ad.AnnData(pcs)
